@@ -14,6 +14,7 @@ cdef enum Trouble:  # as watchdog.Trouble
     ABOVE_CEILING
     GROWING
     INCOMPLETE
+    CANCELLED
 
 cdef enum Wait:  # what a channel's next reading does to its level
     NOTHING
@@ -79,6 +80,7 @@ cdef class Core:
     cdef Py_ssize_t coast(self, Work* w, Cruise* c, Py_ssize_t row, Py_ssize_t stop) except -1 nogil
     cdef int propose(self, Work* w, double gap, double scale, Entry entry) except -1 nogil
     cdef int propose_gains(self, Work* w) except -1 nogil
+    cdef int propose_in_decimals(self, Work* w) except -1 nogil
     cdef int conclude(self, Work* w) noexcept nogil
     cdef int settle(self, Work* w) except -1 nogil
     cdef void commit(self, Work* w) noexcept nogil

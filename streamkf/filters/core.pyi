@@ -4,8 +4,6 @@ from streamkf.arrays import Floats
 from streamkf.events import Event
 from streamkf.filters.plan import Plan
 
-SETTLED_TOLERANCE: float
-
 class Guard:
     alarm_level: float
     exacting: bool

@@ -13,11 +13,12 @@ from libc.math cimport INFINITY, NAN, fabs, floor, isnan, log, remainder
 from libc.string cimport memcpy
 
 from streamkf.filters cimport forms
+from streamkf.filters.cancellation cimport cancels, retake
 from streamkf.filters.cruise cimport cruise
 from streamkf.filters.mismatch cimport charts_size, watch
 from streamkf.filters.stage cimport Passage, numbers
 from streamkf.filters.vector cimport apply, correct, padded
-from streamkf.filters.work cimport Detail, Role, Status
+from streamkf.filters.work cimport Detail, Form, Role, Status
 
 cnp.import_array()
 
@@ -30,8 +31,6 @@ cdef enum:
 cdef double LARGEST = 1e150  # its square would overflow: a sentinel, not a reading
 cdef double NO_DIGIT_LEFT = 1e24  # a NIS so high that the way back to the reading rounds it off
 cdef double CLEAR = 0.25  # of the alarm level
-cdef double SETTLED = 1e-10
-SETTLED_TOLERANCE = SETTLED
 
 
 cdef class Guard:
@@ -247,14 +246,29 @@ cdef class Core:
                 w.innovation[j] = 0
             w.errors[j] = 0 if w.roles[j] == Role.ABSENT else error
         cdef const double* precisions = w.outcome + w.at_precisions
-        cdef double nis = correct(
-            w.joint - w.lead, w.errors, w.outcome, precisions, w.span, w.lead + n, w.k
-        )
+        if w.outcome == w.fresh_outcome and cancels(w, self.plan, self.stage):
+            trouble = self.propose_in_decimals(w)
+            if trouble:
+                return trouble
+        else:
+            w.nis = correct(
+                w.joint - w.lead, w.errors, w.outcome, precisions, w.span, w.lead + n, w.k
+            )
         w.freedom = 0
         for j in range(w.k):
             w.freedom += precisions[j] > 0
-        w.nis = min(nis, 1e300)
-        return Trouble.BROKEN if isnan(nis) else Trouble.NONE
+        if isnan(w.nis):
+            return Trouble.BROKEN
+        w.nis = min(w.nis, 1e300)
+        return Trouble.NONE
+
+    cdef int propose_in_decimals(self, Work* w) except -1 nogil:
+        if self.plan.form == Form.STANDARD:  # its covariance has lost the digits already
+            return Trouble.CANCELLED
+        forms.unpack(w, self.plan.form, self.factor)
+        if self.riders is not None:
+            self.riders.board(w)
+        return Trouble.NONE if retake(w, self.plan, self.stage, self.mean) else Trouble.CANCELLED
 
     cdef int propose_gains(self, Work* w) except -1 nogil:
         cdef int j
@@ -343,7 +357,7 @@ cdef class Core:
             return 0
         cdef const double* settled = self.limits.outcomes + index * w.outcome_size
         for j in range(w.at_precisions, w.at_log_det):
-            if fabs(w.outcome[j] - settled[j]) > SETTLED * settled[j]:
+            if fabs(w.outcome[j] - settled[j]) > self.limits.tolerance * settled[j]:
                 return 0
         cdef const double* limit = self.limits.covariances + index * n * n
         cdef const double* slack = self.limits.slacks + index * n * n

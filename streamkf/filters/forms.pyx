@@ -165,9 +165,8 @@ cdef void subtract_columns(Work* w, int pivot, const double* shares) noexcept no
 cdef bint close(Work* w, Form form) noexcept nogil:
     """Bring the states' rows to a factor, in `square` and packed. False if it is no covariance."""
     cdef int i, j, n = w.n, side = w.side, width = w.width
-    cdef double* factor = w.fresh_outcome + w.at_factor
     cdef double* square = w.square
-    cdef double total = 0, root
+    cdef double total = 0
     if form == Form.STANDARD:
         for i in range(n):
             if w.rows[i * width + i] < -1e-9 * w.priors[i]:
@@ -184,6 +183,16 @@ cdef bint close(Work* w, Form form) noexcept nogil:
             )
             square[j * side + j] = 1
             total += w.diagonal[j]
+    pack(w, form)
+    return abs(total) < INFINITY
+
+
+cdef void pack(Work* w, Form form) noexcept nogil:
+    """From U in `square` and D in `diagonal`, or from P, to the form's own factor."""
+    cdef int i, j, n = w.n, side = w.side
+    cdef double* factor = w.fresh_outcome + w.at_factor
+    cdef double* square = w.square
+    cdef double root
     if form == Form.SQRT:
         for j in range(n):
             root, w.diagonal[j] = sqrt(w.diagonal[j]), 1
@@ -195,7 +204,6 @@ cdef bint close(Work* w, Form form) noexcept nogil:
         if form == Form.UD:
             factor[0] = w.diagonal[i]
         factor += n - i
-    return abs(total) < INFINITY
 
 
 cdef void read_out(Work* w, Form form, Stage stage) noexcept nogil:

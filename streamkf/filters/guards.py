@@ -12,12 +12,14 @@ class Trouble(IntEnum):
     ABOVE_CEILING = 2
     GROWING = 3
     INCOMPLETE = 4  # not a failure: the window recursion is defined for complete readings only
+    CANCELLED = 5
 
 
 CAUSES = {
     Trouble.BROKEN: "the error covariance is no longer finite and positive",
     Trouble.ABOVE_CEILING: "the error has grown to twice the signal's own standard deviation",
     Trouble.GROWING: "the error keeps growing although readings arrive",
+    Trouble.CANCELLED: "some errors are too many times others for double precision to hold both",
 }
 
 

@@ -62,6 +62,6 @@ def unguarded_run(
 
 
 def _core(model: Model, rows: int) -> Core:
-    plan = Plan(model)
+    plan = Plan(model, rough=True)
     plan.settling_steps = max(1, rows // 4)  # no longer than the search can repay
     return Core(plan, Unguarded(plan.k), seeking=rows * (plan.n + 8) ** 2 > _WORTH_SETTLING)

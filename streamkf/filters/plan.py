@@ -12,16 +12,20 @@ from streamkf.filters.stage import Bench, Limits, Stage
 from streamkf.filters.steady import find_limits
 from streamkf.models.ar import ARModel
 from streamkf.models.base import Model
-from streamkf.models.matrices import narrowed, root
+from streamkf.models.decimals import DIGITS, Decimals, precision, to_decimals
+from streamkf.models.matrices import EPSILON, narrowed, root
 from streamkf.models.system import System, Transition
 
 METHODS = ("ud", "sqrt", "standard", "window")
 MAX_HORIZON = 1_000_000
 _MOVE, _WIDEN, _START = range(3)
 _STAGE_BYTES = 32 << 20
+_STANDARD_CONDITION = 1e6  # a covariance squares it
+_SETTLED = 1e-10
 _LIMITS_KEPT = _SENSORS_KEPT = 32
 
 Passage = tuple[int, float, float, float, int]
+_Sensor = tuple[Floats, Floats]  # H, and the root of R
 
 
 def check_method(method: str, horizon: int) -> None:
@@ -32,11 +36,16 @@ def check_method(method: str, horizon: int) -> None:
 
 
 class Plan(Bench):
-    """It holds no reference to its model, so that the two are freed together."""
+    """It holds no reference to its model, so that the two are freed together.
 
-    def __init__(self, model: Model, method: str = "ud", horizon: int = 1, riders: int = 0) -> None:
+    A `rough` plan never turns to decimals: it is for a search that tries thousands of models.
+    """
+
+    def __init__(
+        self, model: Model, method: str = "ud", horizon: int = 1, riders: int = 0, *, rough: bool = False
+    ) -> None:
         check_method(method, horizon)
-        self.method, self.horizon = method, horizon
+        self.method, self.horizon, self._rough = method, horizon, rough
         self.channels = model.channels
         self.system = system = model.system
         # Where to go on when this method fails.
@@ -64,9 +73,12 @@ class Plan(Bench):
             levels=levels.T,
             frozen=frozen,
             ceilings=ceilings,
+            # Zero turns the test for cancellation off. The window recursion meets no gaps.
+            reading_scales=np.zeros(k) if rough or method == "window" else system.reading_scales,
         )
         self.settling_steps: int | None = None  # to search for a steady state; None: by its size
         self._sensor = lru_cache(_SENSORS_KEPT)(partial(_sensor, system))
+        self._long_move = lru_cache(_SENSORS_KEPT)(partial(_long_move, system))
         self._stages: dict[Passage, Stage] = {}
         self._limits: dict[tuple[float, float], Limits] = {}
         self._directions: dict[int, Floats] = {}
@@ -104,13 +116,39 @@ class Plan(Bench):
     def growth_rule(self) -> GrowthRule | None:
         return growth_rule(self.system)
 
-    def _build(self, passage: Passage) -> Stage:
-        phase, gap, scale_before, scale, entry = passage
-        system = self.system
-        arrival = system.phase(phase + (0 if system.continuous else int(gap)))
+    @property
+    def tolerance(self) -> float:
+        """How near its limit a covariance has settled: as near as rounding lets it stay."""
+        return _SETTLED if self._rough else max(_SETTLED, 10 * EPSILON * self.system.condition)
+
+    def needs_decimals(self, gap: float) -> bool:
+        return not self._rough and self.system.needs_decimals(gap)
+
+    def transition(self, phase: int, gap: float) -> Transition:
+        if self.needs_decimals(gap):
+            return self._long_move(phase, gap, DIGITS).in_doubles()
+        return self.system.transition(phase, gap)
+
+    def arrival(self, passage: Passage) -> int:
+        phase, gap, *_, entry = passage
         if entry == _START and self.method == "window":
-            arrival = 0
-        move = system.transition(phase, 0 if entry == _START else gap)
+            return 0
+        return self.system.phase(phase + (0 if self.continuous else int(gap)))
+
+    def in_decimals(self, passage: Passage, digits: int) -> tuple[Transition, Decimals, _Sensor]:
+        """The move, the constant that it adds, and the sensor."""
+        phase, gap, *_, entry = passage
+        rest, constant, (matrix, white_root) = self._matrices(passage, self.transition(phase, 0))
+        move = rest.in_decimals()
+        if entry != _START:
+            move = self._long_move(phase, gap, digits).then(move)
+        added = np.zeros((self.n, 1)) if constant is None else constant
+        return move, to_decimals(added), (to_decimals(matrix), to_decimals(white_root))
+
+    def _matrices(self, passage: Passage, move: Transition) -> tuple[Transition, Floats | None, _Sensor]:
+        """The move with what else the step does to the state, the constant, and the sensor."""
+        *_, scale_before, scale, entry = passage
+        system = self.system
         if scale != scale_before and system.signal_size < self.n:
             with np.errstate(invalid="ignore"):  # the watchdog sees the result
                 move = system.rescaled(move, scale_before, scale)
@@ -122,15 +160,28 @@ class Plan(Bench):
             move = move._replace(noise=np.hstack([move.noise, system.initial_root]))
         if move.noise.shape[1] > 2 * self.n:  # more than the scratch space takes
             move = move._replace(noise=narrowed(move.noise))
-        matrix, white_root = sensor = self._sensor(arrival)
+        matrix, white_root = sensor = self._sensor(self.arrival(passage))
         if scale != 1:
             sensor = matrix * system.noise_factors(scale), white_root * scale
-        interval = (self.period or gap or 1.0) if system.continuous else 1
-        ahead = system.transition(arrival, interval * self.horizon)
-        return Stage(self, passage, arrival, move, constant, sensor, ahead)
+        return move, constant, sensor
+
+    def _build(self, passage: Passage) -> Stage:
+        phase, gap, *_, entry = passage
+        arrival, elapsed = self.arrival(passage), 0 if entry == _START else gap
+        matrices = self._matrices(passage, self.transition(phase, elapsed))
+        interval = (self.period or gap or 1.0) if self.continuous else 1
+        stage = Stage(self, passage, arrival, *matrices, self.transition(arrival, interval * self.horizon))
+        squared = self.method == "standard" and self.system.condition > _STANDARD_CONDITION
+        stage.needs_decimals = squared or self.needs_decimals(elapsed)
+        return stage
 
 
-def _sensor(system: System, phase: int) -> tuple[Floats, Floats]:
+def _long_move(system: System, phase: int, gap: float, digits: int) -> Transition:
+    with precision(digits):
+        return system.transition(phase, gap, decimal=True)
+
+
+def _sensor(system: System, phase: int) -> _Sensor:
     matrix, white = system.observation_at(phase)
     return matrix, root(white)
 

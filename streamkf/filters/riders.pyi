@@ -2,6 +2,8 @@ from streamkf.arrays import Floats
 from streamkf.filters.core import Riders
 from streamkf.filters.plan import Plan
 
+ROUNDING: float
+
 class Lag(Riders):
     table: Floats
     count: int
@@ -17,3 +19,4 @@ class Links(Riders):
     carries: Floats
     remainders: Floats
     def __init__(self, plan: Plan, rows: int) -> None: ...
+    def back(self, mean: Floats, root: Floats) -> tuple[Floats, Floats]: ...

@@ -8,13 +8,17 @@ shift by the innovations, weights on the next ξ, and a remainder that no later 
 import numpy as np
 
 cimport numpy as cnp
-from libc.math cimport NAN
+from libc.math cimport NAN, sqrt
 from libc.string cimport memcpy, memset
 
 from streamkf.filters.stage cimport numbers
-from streamkf.filters.vector cimport weighted_dot
+from streamkf.filters.vector cimport eliminate, padded, weighted_dot
 
 cnp.import_array()
+
+# Of a revision's size. An estimate that was far out comes back with that much error left in it.
+cdef double REVISION_ROUNDING = 1e-15
+ROUNDING = REVISION_ROUNDING
 
 
 cdef inline void clear(Work* w) noexcept nogil:
@@ -22,9 +26,8 @@ cdef inline void clear(Work* w) noexcept nogil:
     memset(w.joint - w.lead, 0, w.lead * sizeof(double))
 
 
-cdef inline double remainder_covariance(Work* w, int i, int j) noexcept nogil:
-    cdef const double* top = w.rows - w.lead * w.width
-    return weighted_dot(top + i * w.width, w.weights, top + j * w.width, w.width)
+cdef inline const double* remainder_of(Work* w, int rider) noexcept nogil:
+    return w.rows + (rider - w.lead) * w.width
 
 
 cdef enum:  # the columns of a lagged estimate's row, before its weights
@@ -56,10 +59,13 @@ cdef class Lag(Riders):
         cdef int i
         cdef double* row
         cdef const double* weights
+        cdef const double* rest
         for i in range(self.lag * w.e):
             row, weights = self.rows + i * (WEIGHTS + w.n), w.square + (i - w.lead) * w.side
             row[MEAN] += w.joint[i - w.lead]
-            row[REMAINDER] += remainder_covariance(w, i, i)
+            rest = remainder_of(w, i)
+            row[REMAINDER] += weighted_dot(rest, w.weights, rest, w.width)
+            row[REMAINDER] += (REVISION_ROUNDING * w.joint[i - w.lead]) ** 2
             row[VARIANCE] = row[REMAINDER] + weighted_dot(weights, w.diagonal, weights, w.side)
             memcpy(row + WEIGHTS, weights, 8 * w.n)
         for i in range(w.e):
@@ -85,15 +91,17 @@ cdef class Links(Riders):
     cdef readonly cnp.ndarray means, views, variances, shifts, carries, remainders
     cdef double* outputs[6]
     cdef Py_ssize_t room
+    cdef int width  # of a remainder's root
     cdef public Py_ssize_t count
 
     def __init__(self, plan, Py_ssize_t rows):
         cdef int n = plan.n, e = plan.e, size = plan.n + plan.k
         super().__init__(np.eye(size, plan.k, k=-n))
-        self.room = rows
+        self.room, self.width = rows, padded(3 * n + plan.k)
         self.means, self.views = np.empty((rows, e)), np.empty((rows, e, n))
         self.variances, self.shifts = np.empty((rows, n)), np.empty((rows, size))
-        self.carries, self.remainders = np.empty((rows, size, n)), np.empty((rows, size, size))
+        self.carries = np.empty((rows, size, n))
+        self.remainders = np.empty((rows, size, self.width))
         arrays = self.means, self.views, self.variances, self.shifts, self.carries, self.remainders
         for index, array in enumerate(arrays):
             self.outputs[index] = numbers(array)
@@ -107,7 +115,7 @@ cdef class Links(Riders):
     cdef void alight(self, Work* w) noexcept nogil:
         cdef int i, j, n = w.n, e = w.e, size = w.n + w.k
         cdef Py_ssize_t row = self.count % self.room
-        cdef double* remainder = self.outputs[5] + row * size * size
+        cdef double* remainder = self.outputs[5] + row * size * self.width
         memcpy(self.outputs[0] + row * e, w.means, 8 * e)
         for i in range(e):
             memcpy(self.outputs[1] + (row * e + i) * n, w.views + i * w.side, 8 * n)
@@ -115,6 +123,44 @@ cdef class Links(Riders):
         memcpy(self.outputs[3] + row * size, w.joint - w.lead, 8 * size)
         for i in range(size):
             memcpy(self.outputs[4] + (row * size + i) * n, w.square + (i - w.lead) * w.side, 8 * n)
-            for j in range(i + 1):
-                remainder[i * size + j] = remainder[j * size + i] = remainder_covariance(w, i, j)
+            for j in range(self.width):
+                remainder[j] = remainder_of(w, i)[j] * sqrt(w.weights[j]) if j < w.width else 0
+            remainder += self.width
         self.count += 1
+
+    def back(self, double[::1] mean, double[:, ::1] root):
+        """The riders' mean and covariance root at each step, given those at the last:
+
+            ξ[t-1] = shift[t] + carry[t] ξ[t] + remainder[t]
+
+        The arguments are left at the step before the first. A level's rider carries over whole.
+        """
+        cdef int i, j, inner, size = len(mean), n = self.carries.shape[2]
+        cdef int width = self.width + padded(size)
+        cdef Py_ssize_t row
+        cdef double share, std
+        cdef double[:, ::1] means = np.empty((self.count, size)), shifts = self.shifts
+        cdef double[:, :, ::1] roots = np.empty((self.count, size, size))
+        cdef double[:, :, ::1] carries = self.carries, remainders = self.remainders
+        cdef double[:, ::1] errors = np.zeros((size, width))
+        cdef double[::1] ones = np.ones(width)
+        for row in range(self.count - 1, -1, -1):
+            memcpy(&means[row, 0], &mean[0], 8 * size)
+            memcpy(&roots[row, 0, 0], &root[0, 0], 8 * size * size)
+            for i in range(size):
+                mean[i] = shifts[row, i]
+                memcpy(&errors[i, 0], &remainders[row, i, 0], 8 * self.width)
+                memset(&errors[i, self.width], 0, 8 * (width - self.width))
+                for inner in range(size):
+                    share = carries[row, i, inner] if inner < n else inner == i
+                    mean[i] += share * means[row, inner]
+                    for j in range(inner, size):
+                        errors[i, self.width + j] += share * root[inner, j]
+            for j in range(size - 1, -1, -1):
+                std = sqrt(
+                    eliminate(&errors[0, 0], j, &errors[j, 0], &ones[0], width, 0, &root[0, j], size)
+                )
+                root[j, j] = 1
+                for i in range(j + 1):
+                    root[i, j] *= std
+        return np.asarray(means), np.asarray(roots)

@@ -13,7 +13,7 @@ from streamkf.filters.blocks import filter_block
 from streamkf.filters.core import Core
 from streamkf.filters.plan import Plan, plan_for
 from streamkf.filters.results import Path, Run
-from streamkf.filters.riders import Links
+from streamkf.filters.riders import ROUNDING, Links
 from streamkf.filters.watchdog import Watchdog
 from streamkf.models.base import Model
 from streamkf.models.plane import Plane
@@ -87,7 +87,7 @@ def _smooth(
     from the states that a pass forward left."""
     size = model.system.size + len(model.channels)
     plan = plan_for(model, riders=size)
-    chunk = max(1, min(len(readings), _CHUNK_BYTES // (24 * size**2)))
+    chunk = max(1, min(len(readings), _CHUNK_BYTES // (48 * size**2)))
     links = Links(plan, chunk)
     core = Core(plan, watchdog, links)
 
@@ -104,35 +104,27 @@ def _smooth(
     unseen = plan.level_readout[:, core.unseen()].any(axis=1)
 
     path = Path(np.empty((len(readings), plan.e)), np.empty((len(readings), plan.e, plan.e)))
-    mean, covariance = np.zeros(size), np.zeros((size, size))
+    mean, root = np.zeros(size), np.zeros((size, size))
     if states:
-        covariance[: plan.n, : plan.n] = np.diag(links.variances[links.count - 1])
+        root[: plan.n, : plan.n] = np.diag(np.sqrt(links.variances[links.count - 1]))
     for start in reversed(states):
         if start + chunk < len(readings):
             snapshots.load(core, plan, states[start])
             forward(start)
         rows = slice(start, start + chunk)
-        mean, covariance = _back(plan, links, mean, covariance, Path(*(p[rows] for p in path)))
+        path.mean[rows], path.covariance[rows] = _revised(plan, links, *links.back(mean, root))
     path.mean[:, [model.states.index(name) for name in model.angles]] %= 360
     path.mean[:, unseen] = path.covariance[:, unseen, unseen] = np.nan
     return path
 
 
-def _back(
-    plan: Plan, links: Links, mean: Floats, covariance: Floats, out: Path
-) -> tuple[Floats, Floats]:
-    """Take the riders' distribution from the chunk's last step to the step before its first."""
-    rows, size = links.count, len(mean)
-    levels = np.eye(size, plan.k, k=-plan.n)
-    carries = np.dstack([links.carries[:rows], np.broadcast_to(levels, (rows, *levels.shape))])
-    means, covariances = np.empty((rows, size)), np.empty((rows, size, size))
-    for row in range(rows - 1, -1, -1):
-        means[row], covariances[row], carry = mean, covariance, carries[row]
-        mean = links.shifts[row] + carry.dot(mean)
-        covariance = links.remainders[row] + carry.dot(covariance).dot(carry.T)
+def _revised(plan: Plan, links: Links, means: Floats, roots: Floats) -> Path:
+    """The chunk's estimates, given the smoothed means and covariance roots of its riders."""
+    rows = links.count
     shown = np.broadcast_to(plan.level_readout, (rows, plan.e, plan.k))
-    views = np.dstack([links.views[:rows], shown])
-    out.mean[:] = links.means[:rows] + (views @ means[:, :, None])[:, :, 0]
-    spread = views @ covariances @ views.mT
-    out.covariance[:] = (spread + spread.mT) / 2
-    return mean, covariance
+    views, means = np.dstack([links.views[:rows], shown]), means[:, :, None]
+    errors = views @ roots
+    # Just after a long gap these sums cancel, and the error bars must cover what is left.
+    terms = np.abs(views) @ (np.abs(means) + np.abs(roots).sum(axis=2, keepdims=True))
+    covariance = errors @ errors.mT + np.eye(plan.e) * (ROUNDING * terms) ** 2
+    return Path(links.means[:rows] + (views @ means)[:, :, 0], covariance)

@@ -27,6 +27,7 @@ cdef struct Operator:
 cdef class Stage:
     cdef Passage passage
     cdef long long arrival
+    cdef public bint needs_decimals
     cdef double* memory  # of all below
     cdef Operator advance, readout
     cdef double* noise
@@ -35,9 +36,11 @@ cdef class Stage:
     cdef double* floors
     cdef double* forecast_noise
 
+    cdef tuple key(self)
+
 
 cdef class Limits:
-    cdef double gap, scale
+    cdef double gap, scale, tolerance
     cdef long long first, count
     cdef list arrays
     cdef double* outcomes
@@ -56,6 +59,7 @@ cdef class Bench:
     cdef const double* readout_offset
     cdef const double* offset
     cdef const double* state_scales
+    cdef const double* reading_scales
     cdef const double* diffuse
     cdef const double* angles
     cdef const double* followers

@@ -5,6 +5,7 @@ from streamkf.models.system import System
 _Passage = tuple[int, float, float, float, int]
 
 class Stage:
+    needs_decimals: bool
     def __init__(
         self,
         bench: Bench,
@@ -21,6 +22,7 @@ class Limits:
         self,
         gap: float,
         scale: float,
+        tolerance: float,
         first: int,
         outcomes: Floats,
         covariances: Floats,
@@ -50,4 +52,5 @@ class Bench:
         levels: Floats,
         frozen: Floats | None,
         ceilings: Floats | None,
+        reading_scales: Floats,
     ) -> None: ...

@@ -154,6 +154,10 @@ cdef class Stage:
         add_product(readout, later_noise, parts[8], sources)
         add_square(rows_of(parts[8], e, sources, sources), self.forecast_noise, e)
 
+    cdef tuple key(self):
+        cdef Passage* own = &self.passage
+        return own.phase, own.gap, own.scale_before, own.scale, <int> own.entry
+
     def __dealloc__(self):
         PyMem_Free(self.memory)
 
@@ -171,9 +175,9 @@ cdef double row_square(View a, int row, const double* scales) noexcept:
 
 
 cdef class Limits:
-    def __cinit__(self, gap, scale, first, outcomes, covariances, slacks):
+    def __cinit__(self, gap, scale, tolerance, first, outcomes, covariances, slacks):
         self.gap, self.scale, self.first, self.count = gap, scale, first, len(outcomes)
-        self.arrays = []
+        self.tolerance, self.arrays = tolerance, []
         self.outcomes = kept(self.arrays, outcomes)
         self.covariances = kept(self.arrays, covariances)
         self.slacks = kept(self.arrays, slacks)
@@ -182,7 +186,7 @@ cdef class Limits:
 cdef class Bench:
     def __init__(
         self, system, *, sizes, riders, method, period, diffuse, angles, followers, levels, frozen,
-        ceilings,
+        ceilings, reading_scales,
     ):
         self.n, self.k, self.e, self.m = sizes
         self.riders = riders
@@ -198,6 +202,7 @@ cdef class Bench:
         self.readout_offset = kept(self.arrays, system.readout_offset)
         self.offset = kept(self.arrays, system.offset)
         self.state_scales = kept(self.arrays, None if self.regular else system.state_scales)
+        self.reading_scales = kept(self.arrays, reading_scales)
         self.diffuse = kept(self.arrays, diffuse)
         self.angles = kept(self.arrays, angles)
         self.followers = kept(self.arrays, followers)

@@ -11,14 +11,14 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.errors import DivergenceError
 from streamkf.filters.blocks import outcome_of_step, score_block
-from streamkf.filters.core import SETTLED_TOLERANCE, Core
+from streamkf.filters.core import Core
 from streamkf.filters.guards import Unguarded
 from streamkf.filters.stage import Limits
 
 if TYPE_CHECKING:
     from streamkf.filters.plan import Plan
 
-_CONVERGED = SETTLED_TOLERANCE / 100
+_MARGIN = 100  # the limit is found this many times more closely than a filter must come to it
 # Of a variance before the update: all that is left of a state that is read exactly.
 _RESIDUE = 1e-14
 _LIMIT_BYTES = 64 << 20
@@ -29,28 +29,25 @@ def step_budget(states: int) -> int:
     return min(max(2 * 10**9 // states**3, 256), 2**18)
 
 
-def find_limits(
-    plan: "Plan", gap: float, scale: float, steps: int | None = None, tolerance: float = _CONVERGED
-) -> Limits:
+def find_limits(plan: "Plan", gap: float, scale: float, steps: int | None = None) -> Limits:
     """The settled step of each phase, or none if they do not settle within so many steps."""
     system = plan.system
     scout = None
-    if system.cycle and system.cycle * (plan.n + plan.k + plan.e) ** 2 * 40 <= _LIMIT_BYTES:
-        scout = settled_scout(plan, gap, scale, steps or step_budget(plan.n), tolerance)
+    room = system.cycle * (plan.n + plan.k + plan.e) ** 2 * 40
+    if system.cycle and room <= _LIMIT_BYTES and not plan.needs_decimals(gap):
+        scout = settled_scout(plan, gap, scale, steps or step_budget(plan.n))
     if scout is None or (system.cycle > 1 and gap != 1):
-        return Limits(gap, scale, 0, np.empty(0), np.empty(0), np.empty(0))
+        return Limits(gap, scale, 0.0, 0, np.empty(0), np.empty(0), np.empty(0))
     outcomes, covariances, slacks = [], [], []
     for phase in range(system.prelude, system.prelude + system.cycle):
         floor = _floor(plan, scout.state_covariance(), phase - 1 + system.cycle, gap)
         outcomes.append(outcome_of_step(scout, gap, scale))
         covariances.append(scout.state_covariance())
-        slacks.append(_slack(covariances[-1], floor, SETTLED_TOLERANCE))
-    return Limits(gap, scale, system.prelude, *map(np.array, (outcomes, covariances, slacks)))
+        slacks.append(_slack(covariances[-1], floor, plan.tolerance))
+    return Limits(gap, scale, plan.tolerance, system.prelude, *map(np.array, (outcomes, covariances, slacks)))
 
 
-def settled_scout(
-    plan: "Plan", gap: float, scale: float, steps: int, tolerance: float = _CONVERGED
-) -> Core | None:
+def settled_scout(plan: "Plan", gap: float, scale: float, steps: int) -> Core | None:
     """A filter whose covariance has settled, and whose next step begins a cycle."""
     system = plan.system
     scout = Core(plan, Unguarded(plan.k), seeking=False)
@@ -68,7 +65,7 @@ def settled_scout(
         while scout.count < max(steps, 8 * system.cycle):
             after = advance(whole_cycles(max(16, scout.count // 4)))
             floor = _floor(plan, after, scout.count - 1, gap)
-            if (np.abs(after - before) <= _slack(after, floor, tolerance)).all():
+            if (np.abs(after - before) <= _slack(after, floor, plan.tolerance / _MARGIN)).all():
                 return scout
             before = after
     except DivergenceError:

@@ -69,10 +69,7 @@ class ARModel(Model):
         """The system as the window recursion starts it: on Yule-Walker fits of rising order."""
         if self._differenced:
             raise ModelError("the window method needs a stationary signal, with differences = 0")
-        moves = [
-            self._process(self.signal.truncated(t), self.noise and self.noise.truncated(t))[0]
-            for t in range(self.width + 1)
-        ]
+        moves = [self._process(known).transition for known in range(self.width + 1)]
         last = self.width
         return replace(self.system, move_into=lambda t, _: moves[min(t, last)], prelude=last)
 
@@ -84,15 +81,15 @@ class ARModel(Model):
     def _differenced(self) -> list[int]:
         return [channel for channel, times in enumerate(self.differences) if times]
 
-    def _process(self, signal: ARProcess, noise: ARProcess | None) -> Process:
+    def _process(self, known: int | None = None) -> Process:
         size = len(self.channels)
         sensor = white_process(np.zeros((size, size)))
-        if noise is not None and self.noise is not None:
-            sensor = noise.stacked(self.noise.order)
-        return _integrated(signal.stacked(self.width), self._differenced).plus(sensor)
+        if self.noise is not None:
+            sensor = self.noise.stacked(self.noise.order, known)
+        return _integrated(self.signal.stacked(self.width, known), self._differenced).plus(sensor)
 
     def _lower(self) -> System:
-        transition, initial_root, observation = self._process(self.signal, self.noise)
+        transition, initial_root, observation = self._process()
         size, differenced = len(self.channels), self._differenced
         signal_size = len(differenced) + size * self.width
         readout = observation.matrix.copy()
@@ -110,6 +107,7 @@ class ARModel(Model):
             readout_offset=self.mean,
             signal_size=signal_size,
             levels=levels,
+            stationary=True,
             diffuse=tuple(differenced),
             angles=tuple(map(self.channels.index, self.angles)),
         )

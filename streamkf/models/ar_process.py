@@ -1,5 +1,6 @@
 """A stationary vector autoregression, and the Yule-Walker equations both ways."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,8 @@ from streamkf.arrays import Floats
 from streamkf.errors import ModelError
 from streamkf.models.base import Immutable
 from streamkf.models.checks import as_covariance, as_stack, check_size, frozen, side
-from streamkf.models.matrices import (
-    companion,
-    correlation,
-    largest_root,
-    root,
-    stationary_covariance,
-)
+from streamkf.models.matrices import companion, correlation, largest_root, root
+from streamkf.models.stationary import stationary_root
 from streamkf.models.system import Observation, Process, Transition, white_process
 
 # An exact unit root comes out of an eigenvalue routine this close to 1, on either side.
@@ -62,6 +58,7 @@ class ARProcess(Immutable):
             raise ModelError(
                 f"not stationary: the largest root has modulus {largest:.5g}, and must be below 1"
             )
+        self._lag_root(self.order)  # refuses what double precision cannot hold
 
     @property
     def order(self) -> int:
@@ -74,27 +71,36 @@ class ARProcess(Immutable):
     def autocovariances(self, last_lag: int | None = None) -> Floats:
         """R(0) to R(last_lag), by default up to the order."""
         lags = 1 + (self.order if last_lag is None else last_lag)
-        first_row = self._lag_covariance(max(lags, self.order))[: self.size]
+        lower = self._lag_root(lags)
+        first_row = lower[: self.size] @ lower.T
         return first_row.reshape(self.size, -1, self.size).transpose(1, 0, 2)[:lags]
 
     def truncated(self, order: int) -> "ARProcess":
         """The Yule-Walker fit of at most this order."""
-        if order >= self.order:
-            return self
-        return ARProcess(*_yule_walker(self.autocovariances(order)))
+        return self if order >= self.order else ARProcess(*self._predictor(order))
 
-    def stacked(self, lags: int) -> Process:
-        """The process with its last `lags` values as the state, newest first."""
+    def stacked(self, lags: int, known: int | None = None) -> Process:
+        """The process with its last `lags` values as the state, newest first. With `known`, it
+        moves by the Yule-Walker fit on only so many of them."""
         if lags == 0:
             return white_process(self.innovation)
+        coefficients, innovation = self._predictor(self.order if known is None else known)
         newest = np.eye(self.size, self.size * lags)
         return Process(
-            Transition.uncontrolled(
-                companion(self.coefficients, lags), newest.T @ root(self.innovation)
-            ),
-            root(self._lag_covariance(lags)),
+            Transition.uncontrolled(companion(coefficients, lags), newest.T @ root(innovation)),
+            self._lag_root(lags),
             Observation(newest, np.zeros((self.size, self.size))),
         )
+
+    def _predictor(self, order: int) -> tuple[Floats, Floats]:
+        if order >= self.order:
+            return self.coefficients, self.innovation
+        # By the root, since autocovariances have lost the digits that tell clustered roots apart.
+        size, past = self.size, self.size * order
+        past_first = np.roll(self._own_root[: past + size], -size, axis=0)
+        upper = np.asarray(np.linalg.qr(past_first.T, mode="r"))
+        weights, rest = np.linalg.solve(upper[:past, :past], upper[:past, past:]), upper[past:, past:]
+        return weights.reshape(order, size, size).mT, rest.T @ rest
 
     def table(self) -> dict[str, Any]:
         single = self.size == 1
@@ -102,10 +108,15 @@ class ARProcess(Immutable):
         coefficients = self.coefficients.ravel() if single else self.coefficients
         return {"coefficients": coefficients.tolist(), **table} if self.order else table
 
-    def _lag_covariance(self, lags: int) -> Floats:
-        noise = np.zeros((lags * self.size, lags * self.size))
-        noise[: self.size, : self.size] = self.innovation
-        return stationary_covariance(companion(self.coefficients, lags), noise)
+    def _lag_root(self, lags: int) -> Floats:
+        """Of at least this many lags."""
+        if lags > max(self.order, 1):
+            return stationary_root(self.coefficients, self.innovation, lags)
+        return self._own_root
+
+    @cached_property
+    def _own_root(self) -> Floats:
+        return stationary_root(self.coefficients, self.innovation, max(self.order, 1))
 
     def __repr__(self) -> str:
         return f"ARProcess({', '.join(f'{k}={v}' for k, v in self.table().items())})"

@@ -3,8 +3,16 @@
 import numpy as np
 
 from streamkf.arrays import Floats
+from streamkf.models.decimals import cholesky, sparse_product
 
-_EPSILON = float(np.finfo(np.float64).eps)
+EPSILON = float(np.finfo(np.float64).eps)
+# A product's terms over their sum. Beyond this, a power's rounding shows in the estimates.
+_MOST_CANCELLATION = 1e3
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """Of doubles, or of decimals."""
+    return sparse_product(left, right) if left.dtype == object else left @ right
 
 
 def correlation(covariance: Floats) -> tuple[Floats, Floats]:
@@ -26,7 +34,7 @@ def root(covariance: Floats) -> Floats:
         pass
     columns = np.zeros((size, size))
     rank = 0
-    while rank < size and rest.diagonal().max() > 4 * size * _EPSILON:
+    while rank < size and rest.diagonal().max() > 4 * size * EPSILON:
         pivot = int(rest.diagonal().argmax())
         columns[:, rank] = rest[:, pivot] / np.sqrt(rest[pivot, pivot])
         rest = rest - np.outer(columns[:, rank], columns[:, rank])
@@ -39,6 +47,8 @@ def narrowed(covariance_root: Floats) -> Floats:
     rows, columns = covariance_root.shape
     if columns <= rows:
         return covariance_root
+    if covariance_root.dtype == object:
+        return cholesky(sparse_product(covariance_root, covariance_root.T))
     return np.asarray(np.linalg.qr(covariance_root.T, mode="r"), dtype=np.float64).T
 
 
@@ -65,10 +75,28 @@ def stationary_covariance(transition: Floats, noise: Floats) -> Floats:
     for _ in range(64):
         tail = power @ total @ power.T
         total = total + tail
-        if (tail.diagonal() <= _EPSILON * total.diagonal()).all():
+        if (tail.diagonal() <= EPSILON * total.diagonal()).all():
             break
         power = power @ power
     return (total + total.T) / 2
+
+
+def safe_power(transition: Floats, scales: Floats) -> float:
+    """The highest power that repeated squaring finds in doubles; infinite for most matrices.
+
+    The powers of clustered roots grow far beyond those roots before they die away. Their squares
+    then cancel, and the rounding that is left grows without bound. `scales` are the states' sizes.
+    """
+    power = transition
+    with np.errstate(over="ignore", invalid="ignore"):
+        for doublings in range(64):
+            terms = np.abs(power) @ (np.abs(power) @ scales)
+            if not EPSILON < (terms / scales).max() < np.inf:
+                break
+            power = power @ power
+            if (terms > _MOST_CANCELLATION * (np.abs(power) @ scales + scales)).any():
+                return 2.0**doublings
+    return np.inf
 
 
 def largest_root(transition: Floats) -> float:

@@ -16,7 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamkf.arrays import Floats
-from streamkf.models.matrices import block_diagonal, narrowed, root
+from streamkf.models.decimals import to_decimals
+from streamkf.models.matrices import block_diagonal, narrowed, product, root, safe_power
+
+_ILL_CONDITIONED = 1e8  # from here on, even two steps in one lose a millionth of an error bar
 
 
 class Transition(NamedTuple):
@@ -30,17 +33,23 @@ class Transition(NamedTuple):
     def uncontrolled(cls, matrix: Floats, noise: Floats) -> "Transition":
         return cls(matrix, noise, np.zeros((len(matrix), 0)))
 
+    def in_decimals(self) -> "Transition":
+        return Transition(*map(to_decimals, self))
+
+    def in_doubles(self) -> "Transition":
+        return Transition(*(np.asarray(part, dtype=np.float64) for part in self))
+
     def then(self, later: "Transition") -> "Transition":
         """This move followed by another, with the control input held."""
         return Transition(
-            later.matrix @ self.matrix,
+            product(later.matrix, self.matrix),
             later.spread(self.noise),
-            later.matrix @ self.control + later.control,
+            product(later.matrix, self.control) + later.control,
         )
 
     def spread(self, covariance_root: Floats) -> Floats:
         """The root of F P F' + G G', given the root of P."""
-        return narrowed(np.hstack([self.matrix @ covariance_root, self.noise]))
+        return narrowed(np.hstack([product(self.matrix, covariance_root), self.noise]))
 
     def repeated(self, count: int) -> "Transition":
         """This move made `count` >= 1 times, in log2(count) products."""
@@ -82,6 +91,8 @@ class System:
     angles: tuple[int, ...] = ()
     # No channel is ever an exact function of the others and the past.
     regular: bool = True
+    # The initial covariance is a stationary one, and so shows how closely the states are tied.
+    stationary: bool = False
 
     @property
     def size(self) -> int:
@@ -93,26 +104,51 @@ class System:
             return step
         return self.prelude + (step - self.prelude) % self.cycle
 
-    def transition(self, step: int, gap: float) -> Transition:
+    def transition(self, step: int, gap: float, *, decimal: bool = False) -> Transition:
         """The move from `step` to `gap` steps (or seconds, if continuous) later."""
+
+        def walk(start: int, stop: int) -> Transition:
+            moves = (self.move_into(t + 1, 1) for t in range(start, stop))
+            return reduce(Transition.then, map(Transition.in_decimals, moves) if decimal else moves)
+
         if gap == 0:
             control = np.zeros_like(self.move_into(1, 1).control)
-            return Transition(np.eye(self.size), np.zeros((self.size, 0)), control)
+            still = Transition(np.eye(self.size), np.zeros((self.size, 0)), control)
+            return still.in_decimals() if decimal else still
         if self.continuous or gap == 1:
-            return self.move_into(step + 1, gap)
+            move = self.move_into(step + 1, gap)
+            return move.in_decimals() if decimal else move
         steps = int(gap)
         # An unstable system may overflow over a long gap. The watchdog deals with that.
         with np.errstate(over="ignore", invalid="ignore"):
             lead = steps if self.cycle == 0 else min(steps, max(0, self.prelude - step))
             cycles, rest = divmod(steps - lead, self.cycle or 1)
             start = step + lead + rest
-            parts = [self._walk(step, start)] if start > step else []
+            parts = [walk(step, start)] if start > step else []
             if cycles:
-                parts.append(self._walk(start, start + self.cycle).repeated(cycles))
+                parts.append(walk(start, start + self.cycle).repeated(cycles))
             return reduce(Transition.then, parts)
 
-    def _walk(self, start: int, stop: int) -> Transition:
-        return reduce(Transition.then, (self.move_into(t + 1, 1) for t in range(start, stop)))
+    def needs_decimals(self, gap: float) -> bool:
+        """Whether the move over this gap cancels beyond what doubles hold."""
+        return not self.continuous and gap > 1 and gap > self._safe_gap
+
+    @cached_property
+    def condition(self) -> float:
+        """How many times better some combination of the states is known than any one alone.
+        A step's rounding is that many times larger, as a share of the error."""
+        if not self.stationary:
+            return 1.0
+        rows = self.initial_root[self.initial_root.any(axis=1)]
+        return float(np.linalg.cond(rows / np.linalg.norm(rows, axis=1)[:, None]))
+
+    @cached_property
+    def _safe_gap(self) -> float:
+        if self.condition > _ILL_CONDITIONED:
+            return 1
+        steps = self.cycle or 1
+        power = safe_power(self.transition(self.prelude, steps).matrix, self.state_scales)
+        return power * steps if power > 1 else 1
 
     def noise_factors(self, factor: float) -> Floats:
         """`factor` for each state of the sensor's noise, and 1 for the signal's."""
@@ -154,6 +190,15 @@ class System:
         matrix, white = self.observation_at(0)
         correlated = matrix[:, self.signal_size :] @ self.initial_root[self.signal_size :]
         return np.asarray(np.diag(white) + (correlated**2).sum(axis=1))
+
+    @cached_property
+    def reading_scales(self) -> Floats:
+        """For each channel, a variance that any error of rounding must stay far below."""
+        matrix, white = self.observation_at(0)
+        with np.errstate(over="ignore"):
+            fresh = ((matrix @ self.move_into(1, 1).noise) ** 2).sum(axis=1) + white.diagonal()
+            scales = np.maximum(self.noise_variances, 1e-6 * fresh)
+            return np.where(scales > 0, scales, ((matrix * self.state_scales) ** 2).sum(axis=1))
 
     def level_directions(self, step: int, channels: Iterable[int]) -> Floats:
         """One column a channel: the least change of the signal that raises it by one."""

@@ -1,0 +1,123 @@
+"""The step of `forms.pyx` in decimals, for where it would cancel away every digit of a double.
+
+That is after a long gap: a growing state is predicted far from any reading and must come all the
+way back, and clustered roots move the state by huge terms that nearly cancel.
+"""
+
+from decimal import Decimal
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from streamkf.arrays import Floats
+from streamkf.models.decimals import DIGITS, Decimals, precision, sparse_product, to_decimals
+from streamkf.models.matrices import EPSILON
+
+if TYPE_CHECKING:
+    from streamkf.filters.plan import Passage, Plan
+
+# Rounding the result may move it by this share of its own error, at most.
+_MOST_ROUNDING = 0.01
+_FAR = 100  # stds: a mean beyond this is large for reasons of its own, not of the gap
+
+
+class Before(NamedTuple):
+    mean: Floats  # the state, then the held inputs
+    rows: Floats  # the riders' errors and then the state's, as weights on independent errors
+    variances: Floats  # of those
+    reading: Floats  # NaN where a channel is not used
+    fixed_gains: dict[int, Floats]  # on all the rows above it, of a channel that sets its level
+
+
+class After(NamedTuple):
+    mean: Floats  # the riders' shifts, then the state
+    rows: Floats  # the riders', then the unit upper triangle U
+    variances: Floats  # D
+    remainders: Floats  # the part of each rider's error that the state no longer holds
+    errors: Floats  # prediction less reading, each given the channels after it
+    precisions: Floats
+
+
+def decimal_step(plan: "Plan", passage: "Passage", before: Before) -> After | None:
+    """None if doubles cannot hold even the result."""
+    digits = DIGITS + _lost_digits(plan, passage, before)
+    with precision(digits):
+        mean, rows, weights = _predicted(plan, passage, before, digits)
+        states = slice(len(rows) - plan.k - plan.n, len(rows) - plan.k)
+        errors, precisions = np.zeros((2, plan.k))
+        for channel in np.flatnonzero(~np.isnan(before.reading))[::-1].tolist():
+            pivot = states.stop + channel
+            if channel in before.fixed_gains:
+                gain = to_decimals(before.fixed_gains[channel])
+                rows[:pivot] -= np.outer(gain, rows[pivot])
+            else:
+                gain, variance = _eliminate(rows, pivot, weights)
+                precisions[channel] = 1 / variance if variance else 0
+            errors[channel] = error = mean[pivot] - Decimal(before.reading[channel].item())
+            mean[:pivot] -= gain * error
+
+        factor, variances = np.eye(states.stop, plan.n, k=-states.start), np.zeros(plan.n)
+        for state in reversed(range(plan.n)):
+            pivot = states.start + state
+            factor[:pivot, state], variances[state] = _eliminate(rows, pivot, weights)
+        remainders = rows[: states.start] * np.sqrt(weights)
+    after = After(_doubles(mean[: states.stop]), factor, variances, _doubles(remainders), errors, precisions)
+    return after if _is_held(plan, after.mean[states], factor[states], variances) else None
+
+
+def _predicted(plan: "Plan", passage: "Passage", before: Before, digits: int) -> tuple[Decimals, ...]:
+    """The mean of (riders, state, reading), the rows of its errors, and their columns' weights."""
+    n, k, riders = plan.n, plan.k, len(before.rows) - plan.n
+    (matrix, noise, control), constant, (reading, white) = plan.in_decimals(passage, digits)
+    state = sparse_product(np.hstack([matrix, control]), to_decimals(before.mean)[:, None]) + constant
+    predicted = sparse_product(reading, state)[:, 0] + to_decimals(plan.system.offset)
+    mean = np.concatenate([to_decimals(np.zeros(riders)), state[:, 0], predicted])
+    for channel in plan.system.angles:
+        if not np.isnan(before.reading[channel]):
+            error = mean[channel - k] - Decimal(before.reading[channel].item())
+            direction = to_decimals(plan.directions(plan.arrival(passage))[channel])
+            mean[riders:] -= 360 * round(error / 360) * direction
+
+    own = to_decimals(before.rows)
+    moved = np.hstack([sparse_product(matrix, own[riders:]), noise])
+    rows = to_decimals(np.zeros((riders + n + k, moved.shape[1] + white.shape[1])))
+    rows[:riders, :n] = own[:riders]
+    rows[riders:-k, : moved.shape[1]] = moved
+    rows[-k:] = np.hstack([sparse_product(reading, moved), white])
+    return mean, rows, to_decimals(np.append(before.variances, np.ones(rows.shape[1] - n)))
+
+
+def _eliminate(rows: Decimals, pivot: int, weights: Decimals) -> tuple[Decimals, Decimal]:
+    """Take the pivot out of the rows above it. Returns their shares of it, and its variance."""
+    columns = np.flatnonzero(rows[pivot] * weights)
+    own = rows[pivot, columns]
+    variance = Decimal((own * own) @ weights[columns])
+    # Less than the least double is what rounding left of a row that the others give exactly.
+    if not float(variance):
+        return to_decimals(np.zeros(pivot)), Decimal(0)
+    shares = sparse_product(rows[:pivot, columns], (own * weights[columns] / variance)[:, None])[:, 0]
+    moved = np.flatnonzero(shares)
+    rows[np.ix_(moved, columns)] -= np.outer(shares[moved], own)
+    return shares, variance
+
+
+def _lost_digits(plan: "Plan", passage: "Passage", before: Before) -> int:
+    """Twice those that the state's error spans, since roots are found from covariances."""
+    move = plan.transition(*passage[:2])
+    stds = np.abs(before.rows[-plan.n :]) @ np.sqrt(before.variances)
+    grown = np.abs(move.matrix) @ stds + np.abs(move.noise).sum(axis=1)
+    spanned = np.log10(np.clip(grown / plan.system.state_scales, 1, 1e300).max())
+    return 20 * int(spanned / 10)  # in tens, so that like steps share their matrices
+
+
+def _is_held(plan: "Plan", mean: Floats, factor: Floats, variances: Floats) -> bool:
+    """False where states are each vastly uncertain, and yet closely known given one another."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        stds = np.sqrt(factor**2 @ variances)
+        rounding = EPSILON * np.abs(np.linalg.inv(factor)) @ np.minimum(np.abs(mean), _FAR * stds)
+        room = np.sqrt(variances) + 1e-6 * plan.system.state_scales
+        return bool((rounding <= _MOST_ROUNDING * room).all())
+
+
+def _doubles(numbers: Decimals) -> Floats:
+    return np.asarray(numbers, dtype=np.float64)
