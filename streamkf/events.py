@@ -13,6 +13,7 @@ class EventKind(StrEnum):
     DIVERGED = "diverged"
     HANDOVER = "handover"
     RESET = "reset"
+    SURPRISE = "surprise"
     NIS_HIGH = "nis_high"
     NIS_LOW = "nis_low"
     CORRELATED = "correlated"

@@ -107,7 +107,9 @@ def answers(model, readings, times):
         return [
             (
                 np.array([shown @ x for x, _ in path], float),
-                np.array([np.sqrt(np.abs((shown @ p @ shown.T).diagonal())) for _, p in path], float),
+                np.array(
+                    [np.sqrt(np.abs((shown @ p @ shown.T).diagonal())) for _, p in path], float
+                ),
             )
             for path in (filtered, smoothed)
         ]

@@ -41,6 +41,7 @@ cdef class Guard:
     cdef object gate_array
     cdef const double* gates
     cdef readonly double alarm_level
+    cdef double surprise
     cdef int patience
     cdef bint watching
     cdef public bint exacting  # else error bars that are too wide, and correlation, are let be
@@ -65,6 +66,7 @@ cdef class Core:
     cdef Progress now
     cdef Grid grid
     cdef bint busy, seeking
+    cdef long long calm_from  # the count from which a surprise is news again
     # One allocation: the mean (state, held inputs, 1), factor, charts and waits.
     cdef double* mean
     cdef double* factor
@@ -76,7 +78,7 @@ cdef class Core:
         self, Work* w, const double* reading, const double* inputs, double gap, double scale
     ) except -1 nogil
     cdef int attempt(self, Work* w, double gap, double scale, bint recovering) except -1 nogil
-    cdef int heed(self, double peak) except -1 nogil
+    cdef int heed(self, Work* w, double peak) except -1 nogil
     cdef Py_ssize_t coast(self, Work* w, Cruise* c, Py_ssize_t row, Py_ssize_t stop) except -1 nogil
     cdef int propose(self, Work* w, double gap, double scale, Entry entry) except -1 nogil
     cdef int propose_gains(self, Work* w) except -1 nogil
@@ -90,7 +92,7 @@ cdef class Core:
     cdef int find_limits(self) except -1 with gil
     cdef bint is_growing(self) except -1 with gil
     cdef int recover(self, int trouble, int tries) except -1 with gil
-    cdef int report_mismatch(self) except -1 with gil
-    cdef int report_reset(self) except -1 with gil
+    cdef int report_mismatch(self, Work* w) except -1 with gil
+    cdef int report_surprise(self, Work* w, bint followed) except -1 with gil
     cdef int block_bytes(self) noexcept
     cdef int history_width(self) noexcept nogil

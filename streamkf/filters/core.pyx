@@ -26,6 +26,7 @@ cdef enum:
     PROBATION = 3
     DOUBT = PROBATION + 1  # a run of outliers may have ended only because the gate grew wide
     GROWTH_INTERVAL = 32
+    CALM = 10  # readings without a surprise, before the next is reported
     REPEATS = 8  # of an unusual gap or scale, before its steady state is worth finding
 
 cdef double LARGEST = 1e150  # its square would overflow: a sentinel, not a reading
@@ -39,6 +40,8 @@ cdef class Guard:
         self.gates = numbers(self.gate_array)
         self.patience, self.watching, self.exacting = patience, watching, True
         self.alarm_level = 14 + log(len(gates))
+        # Ten stds on one channel, beyond what the others add by chance.
+        self.surprise = 100 + 2 * (len(gates) - 2) if watching else INFINITY
 
 
 cdef class Riders:
@@ -154,6 +157,8 @@ cdef class Core:
             w.status = Status.OUTLIER
             if now.probation or now.strikes >= self.guard.patience:
                 w.status = Status.RESET
+                if now.probation in (0, DOUBT):
+                    self.report_surprise(w, True)
                 if entry == Entry.MOVE:
                     entry = Entry.WIDEN if nis < NO_DIGIT_LEFT else Entry.START
             for j in range(w.k):
@@ -167,14 +172,16 @@ cdef class Core:
 
         w.nis = nis
         if w.status == Status.RESET:
-            if now.probation in (0, DOUBT):
-                self.report_reset()
             now.strikes, now.probation = 0, PROBATION
         elif gated:
             now.strikes += 1
         elif present:
             left = 0 if now.probation == DOUBT else max(now.probation - 1, 0)
             now.strikes, now.probation = 0, DOUBT if now.strikes > 1 else left
+        if nis > self.guard.surprise and not gated:
+            if now.count >= self.calm_from:
+                self.report_surprise(w, False)
+            self.calm_from = now.count + 1 + CALM
         if recovering:
             w.status = Status.RESET
         now.streak = (now.streak + 1 if repeated else 1) if complete and entry == Entry.MOVE else 0
@@ -182,14 +189,14 @@ cdef class Core:
         self.commit(w)
         if w.outcome == w.fresh_outcome:
             self.settle(w)
-        self.heed(peak)
+        self.heed(w, peak)
         return Trouble.NONE
 
-    cdef int heed(self, double peak) except -1 nogil:
+    cdef int heed(self, Work* w, double peak) except -1 nogil:
         cdef double level = self.guard.alarm_level
         if 0 <= peak < CLEAR * level if self.now.alarmed else peak > level:
             self.now.alarmed = not self.now.alarmed
-            self.report_mismatch()
+            self.report_mismatch(w)
         return 0
 
     cdef Py_ssize_t coast(
@@ -204,7 +211,7 @@ cdef class Core:
         c.advance, c.readout = &self.stage.advance.banded, &self.stage.readout.banded
         c.gains, c.precisions = w.outcome, w.outcome + w.at_precisions
         c.n, c.k, c.e, c.span, c.gap = w.n, w.k, w.e, w.span, now.gap
-        c.largest, c.gate = LARGEST, min(self.guard.gates[w.freedom], 1e300)
+        c.largest, c.gate = LARGEST, min(self.guard.gates[w.freedom], self.guard.surprise, 1e300)
         c.watching, c.exacting = self.guard.watching, self.guard.exacting
         c.alarm_level, c.peak = self.guard.alarm_level, -1
         c.least_peak = CLEAR * c.alarm_level if now.alarmed else 0
@@ -215,7 +222,7 @@ cdef class Core:
         memcpy(self.mean, c.mean, w.n * sizeof(double))
         now.streak += taken
         now.count += taken - 1  # an event counts the readings before its own
-        self.heed(c.peak)
+        self.heed(w, c.peak)
         now.count += 1
         return row + taken
 
@@ -415,12 +422,14 @@ cdef class Core:
         self.guard.recover(self, trouble, tries)
         return 0
 
-    cdef int report_mismatch(self) except -1 with gil:
-        self.guard.mismatch(self, [self.charts[i] for i in range(charts_size(self.plan.k))])
+    cdef int report_mismatch(self, Work* w) except -1 with gil:
+        charts = [self.charts[i] for i in range(charts_size(w.k))]
+        self.guard.mismatch(self, charts, *innovation_factors(w))
         return 0
 
-    cdef int report_reset(self) except -1 with gil:
-        self.guard.followed(self)
+    cdef int report_surprise(self, Work* w, bint followed) except -1 with gil:
+        errors = np.array([w.errors[j] for j in range(w.k)])
+        self.guard.surprised(self, followed, errors, *innovation_factors(w))
         return 0
 
     @property
@@ -472,6 +481,17 @@ cdef class Core:
             self.waits[j] = Wait.NEW_LEVEL if anchored else Wait.NOTHING
             if self.plan.diffuse[j]:
                 self.waits[j] = Wait.FIRST_LEVEL
+
+
+cdef tuple innovation_factors(Work* w):
+    """T and the diagonal of D⁻¹, where the innovation's covariance is T D T'."""
+    cdef int i, j
+    mixing, precisions = np.eye(w.k), np.empty(w.k)
+    for j in range(w.k):
+        precisions[j] = w.outcome[w.at_precisions + j]
+        for i in range(j):
+            mixing[i, j] = w.outcome[j * w.span + w.lead + w.n + i]
+    return mixing, precisions
 
 
 cdef inline double on_circle(double degrees) noexcept nogil:

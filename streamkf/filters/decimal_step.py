@@ -5,16 +5,14 @@ way back, and clustered roots move the state by huge terms that nearly cancel.
 """
 
 from decimal import Decimal
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from streamkf.arrays import Floats
+from streamkf.filters.plan import START, Passage, Plan
 from streamkf.models.decimals import DIGITS, Decimals, precision, sparse_product, to_decimals
 from streamkf.models.matrices import EPSILON
-
-if TYPE_CHECKING:
-    from streamkf.filters.plan import Passage, Plan
 
 # Rounding the result may move it by this share of its own error, at most.
 _MOST_ROUNDING = 0.01
@@ -38,8 +36,11 @@ class After(NamedTuple):
     precisions: Floats
 
 
-def decimal_step(plan: "Plan", passage: "Passage", before: Before) -> After | None:
-    """None if doubles cannot hold even the result."""
+def decimal_step(plan: Plan, passage: Passage, before: Before) -> After | None:
+    """None if doubles cannot hold the result, or have not held the state before it."""
+    state = before.mean[: plan.n], before.rows[-plan.n :], before.variances
+    if passage[-1] != START and not _is_held(plan, *state):
+        return None
     digits = DIGITS + _lost_digits(plan, passage, before)
     with precision(digits):
         mean, rows, weights = _predicted(plan, passage, before, digits)
@@ -61,15 +62,19 @@ def decimal_step(plan: "Plan", passage: "Passage", before: Before) -> After | No
             pivot = states.start + state
             factor[:pivot, state], variances[state] = _eliminate(rows, pivot, weights)
         remainders = rows[: states.start] * np.sqrt(weights)
-    after = After(_doubles(mean[: states.stop]), factor, variances, _doubles(remainders), errors, precisions)
+    after = After(
+        _doubles(mean[: states.stop]), factor, variances, _doubles(remainders), errors, precisions
+    )
     return after if _is_held(plan, after.mean[states], factor[states], variances) else None
 
 
-def _predicted(plan: "Plan", passage: "Passage", before: Before, digits: int) -> tuple[Decimals, ...]:
+def _predicted(plan: Plan, passage: Passage, before: Before, digits: int) -> tuple[Decimals, ...]:
     """The mean of (riders, state, reading), the rows of its errors, and their columns' weights."""
     n, k, riders = plan.n, plan.k, len(before.rows) - plan.n
     (matrix, noise, control), constant, (reading, white) = plan.in_decimals(passage, digits)
-    state = sparse_product(np.hstack([matrix, control]), to_decimals(before.mean)[:, None]) + constant
+    state = (
+        sparse_product(np.hstack([matrix, control]), to_decimals(before.mean)[:, None]) + constant
+    )
     predicted = sparse_product(reading, state)[:, 0] + to_decimals(plan.system.offset)
     mean = np.concatenate([to_decimals(np.zeros(riders)), state[:, 0], predicted])
     for channel in plan.system.angles:
@@ -95,13 +100,15 @@ def _eliminate(rows: Decimals, pivot: int, weights: Decimals) -> tuple[Decimals,
     # Less than the least double is what rounding left of a row that the others give exactly.
     if not float(variance):
         return to_decimals(np.zeros(pivot)), Decimal(0)
-    shares = sparse_product(rows[:pivot, columns], (own * weights[columns] / variance)[:, None])[:, 0]
+    shares = sparse_product(rows[:pivot, columns], (own * weights[columns] / variance)[:, None])[
+        :, 0
+    ]
     moved = np.flatnonzero(shares)
     rows[np.ix_(moved, columns)] -= np.outer(shares[moved], own)
     return shares, variance
 
 
-def _lost_digits(plan: "Plan", passage: "Passage", before: Before) -> int:
+def _lost_digits(plan: Plan, passage: Passage, before: Before) -> int:
     """Twice those that the state's error spans, since roots are found from covariances."""
     move = plan.transition(*passage[:2])
     stds = np.abs(before.rows[-plan.n :]) @ np.sqrt(before.variances)
@@ -110,12 +117,15 @@ def _lost_digits(plan: "Plan", passage: "Passage", before: Before) -> int:
     return 20 * int(spanned / 10)  # in tens, so that like steps share their matrices
 
 
-def _is_held(plan: "Plan", mean: Floats, factor: Floats, variances: Floats) -> bool:
+def _is_held(plan: Plan, mean: Floats, factor: Floats, variances: Floats) -> bool:
     """False where states are each vastly uncertain, and yet closely known given one another."""
+    scales, own = plan.system.state_scales, factor.diagonal()
     with np.errstate(over="ignore", invalid="ignore"):
         stds = np.sqrt(factor**2 @ variances)
-        rounding = EPSILON * np.abs(np.linalg.inv(factor)) @ np.minimum(np.abs(mean), _FAR * stds)
-        room = np.sqrt(variances) + 1e-6 * plan.system.state_scales
+        grown = np.clip(np.abs(mean), stds, _FAR * stds) * (stds > _FAR * scales)
+        unit = np.triu(factor / np.where(own != 0, own, 1), 1) + np.eye(len(own))
+        rounding = EPSILON * np.abs(np.linalg.inv(unit)) @ grown
+        room = np.abs(own) * np.sqrt(variances) + 1e-6 * scales
         return bool((rounding <= _MOST_ROUNDING * room).all())
 
 

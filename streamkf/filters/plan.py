@@ -18,7 +18,7 @@ from streamkf.models.system import System, Transition
 
 METHODS = ("ud", "sqrt", "standard", "window")
 MAX_HORIZON = 1_000_000
-_MOVE, _WIDEN, _START = range(3)
+MOVE, WIDEN, START = range(3)
 _STAGE_BYTES = 32 << 20
 _STANDARD_CONDITION = 1e6  # a covariance squares it
 _SETTLED = 1e-10
@@ -42,11 +42,18 @@ class Plan(Bench):
     """
 
     def __init__(
-        self, model: Model, method: str = "ud", horizon: int = 1, riders: int = 0, *, rough: bool = False
+        self,
+        model: Model,
+        method: str = "ud",
+        horizon: int = 1,
+        riders: int = 0,
+        *,
+        rough: bool = False,
     ) -> None:
         check_method(method, horizon)
         self.method, self.horizon, self._rough = method, horizon, rough
-        self.channels = model.channels
+        # Positions are filtered as metres east and north: longitude first.
+        self.channels = model.channels[::-1] if model.geodetic else model.channels
         self.system = system = model.system
         # Where to go on when this method fails.
         self.fallback = plan_for(model, "ud", horizon) if method in METHODS[2:] else None
@@ -131,7 +138,7 @@ class Plan(Bench):
 
     def arrival(self, passage: Passage) -> int:
         phase, gap, *_, entry = passage
-        if entry == _START and self.method == "window":
+        if entry == START and self.method == "window":
             return 0
         return self.system.phase(phase + (0 if self.continuous else int(gap)))
 
@@ -140,12 +147,14 @@ class Plan(Bench):
         phase, gap, *_, entry = passage
         rest, constant, (matrix, white_root) = self._matrices(passage, self.transition(phase, 0))
         move = rest.in_decimals()
-        if entry != _START:
+        if entry != START:
             move = self._long_move(phase, gap, digits).then(move)
         added = np.zeros((self.n, 1)) if constant is None else constant
         return move, to_decimals(added), (to_decimals(matrix), to_decimals(white_root))
 
-    def _matrices(self, passage: Passage, move: Transition) -> tuple[Transition, Floats | None, _Sensor]:
+    def _matrices(
+        self, passage: Passage, move: Transition
+    ) -> tuple[Transition, Floats | None, _Sensor]:
         """The move with what else the step does to the state, the constant, and the sensor."""
         *_, scale_before, scale, entry = passage
         system = self.system
@@ -153,10 +162,10 @@ class Plan(Bench):
             with np.errstate(invalid="ignore"):  # the watchdog sees the result
                 move = system.rescaled(move, scale_before, scale)
         constant = None
-        if entry == _START:
+        if entry == START:
             move = Transition(0 * move.matrix, narrowed(system.initial_root), move.control)
             constant = system.initial_mean[:, None]
-        elif entry == _WIDEN:
+        elif entry == WIDEN:
             move = move._replace(noise=np.hstack([move.noise, system.initial_root]))
         if move.noise.shape[1] > 2 * self.n:  # more than the scratch space takes
             move = move._replace(noise=narrowed(move.noise))
@@ -167,10 +176,12 @@ class Plan(Bench):
 
     def _build(self, passage: Passage) -> Stage:
         phase, gap, *_, entry = passage
-        arrival, elapsed = self.arrival(passage), 0 if entry == _START else gap
+        arrival, elapsed = self.arrival(passage), 0 if entry == START else gap
         matrices = self._matrices(passage, self.transition(phase, elapsed))
         interval = (self.period or gap or 1.0) if self.continuous else 1
-        stage = Stage(self, passage, arrival, *matrices, self.transition(arrival, interval * self.horizon))
+        stage = Stage(
+            self, passage, arrival, *matrices, self.transition(arrival, interval * self.horizon)
+        )
         squared = self.method == "standard" and self.system.condition > _STANDARD_CONDITION
         stage.needs_decimals = squared or self.needs_decimals(elapsed)
         return stage

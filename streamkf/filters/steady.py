@@ -44,7 +44,9 @@ def find_limits(plan: "Plan", gap: float, scale: float, steps: int | None = None
         outcomes.append(outcome_of_step(scout, gap, scale))
         covariances.append(scout.state_covariance())
         slacks.append(_slack(covariances[-1], floor, plan.tolerance))
-    return Limits(gap, scale, plan.tolerance, system.prelude, *map(np.array, (outcomes, covariances, slacks)))
+    return Limits(
+        gap, scale, plan.tolerance, system.prelude, *map(np.array, (outcomes, covariances, slacks))
+    )
 
 
 def settled_scout(plan: "Plan", gap: float, scale: float, steps: int) -> Core | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamkf.arrays import Floats
 from streamkf.errors import DivergenceError, UsageError
 from streamkf.events import Event, EventKind
 from streamkf.filters import snapshots
@@ -9,6 +10,7 @@ from streamkf.filters.blocks import score_block
 from streamkf.filters.core import Core, Guard
 from streamkf.filters.guards import CAUSES, Trouble
 from streamkf.filters.plan import Plan
+from streamkf.filters.suspects import most_surprising, sources_of_noise
 
 RESPONSES = ("fallback", "reset", "stop")
 PATIENCE = 4  # outliers in a row that are passed over; the next is taken as the new level
@@ -16,6 +18,10 @@ PATIENCE = 4  # outliers in a row that are passed over; the next is taken as the
 _ABSURD = 1e30
 
 _REFIT = "fit the model again on recent readings (streamkf fit)"
+_DOUBT = (
+    "do not trust the next estimates and forecasts; check the sensor and its datum, or use a gate "
+    "to pass over spikes and take up new levels"
+)
 _MISMATCHES = (
     (
         EventKind.NIS_HIGH,
@@ -105,18 +111,32 @@ class Watchdog(Guard):
         score_block(warmed, readings, gaps=gaps, scales=scales, inputs=inputs)
         snapshots.adopt(core, warmed)
 
-    def mismatch(self, core: Core, charts: list[float]) -> None:
+    def mismatch(self, core: Core, charts: list[float], mixing: Floats, precisions: Floats) -> None:
         if not core.alarmed:
             return _say(core, EventKind.CLEARED, "the readings agree with the model again")
         sums = np.reshape(charts[:-1], (core.plan.k, -1))[:, : len(_MISMATCHES)]
         if charts[-1] > sums.max():  # the pooled sum for too much noise
             sums = sums[:, :1]
-        channel, chart = np.unravel_index(sums.argmax(), sums.shape)
+        channel, chart = divmod(int(sums.argmax()), sums.shape[1])
         kind, message = _MISMATCHES[chart]
-        return _say(core, kind, f"{core.plan.channels[channel]} {message}")
+        suspects = [channel]
+        if kind == EventKind.NIS_HIGH:
+            noisy = sums[:, 0] > self.alarm_level / 3
+            suspects = sources_of_noise(channel, mixing, precisions, noisy)
+        return _say(core, kind, f"{' or '.join(core.plan.channels[i] for i in suspects)} {message}")
 
-    def followed(self, core: Core) -> None:
-        _say(core, EventKind.RESET, "the readings stay outside the gate; following the new level")
+    def surprised(
+        self, core: Core, followed: bool, errors: Floats, mixing: Floats, precisions: Floats
+    ) -> None:
+        channel, stds = most_surprising(mixing, errors, precisions)
+        name = core.plan.channels[channel]
+        if followed:
+            return _say(
+                core, EventKind.RESET, f"{name} stays outside the gate; following the new level"
+            )
+        return _say(
+            core, EventKind.SURPRISE, f"{name} is {stds:.3g} std from its forecast: {_DOUBT}"
+        )
 
 
 def _say(core: Core, kind: EventKind, message: str) -> None:

@@ -16,6 +16,7 @@ from streamkf.models.system import Observation, Process, Transition, white_proce
 
 # An exact unit root comes out of an eigenvalue routine this close to 1, on either side.
 _UNIT_ROOT = 1 - 1e-12
+_CLUSTERED = " (several roots close together move that far when rounded to double precision)"
 
 
 class ARProcess(Immutable):
@@ -57,6 +58,7 @@ class ARProcess(Immutable):
         if largest >= _UNIT_ROOT:
             raise ModelError(
                 f"not stationary: the largest root has modulus {largest:.5g}, and must be below 1"
+                + _CLUSTERED * (self.order > 2 and 1 + 1e-7 < largest < 1.1)
             )
         self._lag_root(self.order)  # refuses what double precision cannot hold
 
@@ -99,7 +101,10 @@ class ARProcess(Immutable):
         size, past = self.size, self.size * order
         past_first = np.roll(self._own_root[: past + size], -size, axis=0)
         upper = np.asarray(np.linalg.qr(past_first.T, mode="r"))
-        weights, rest = np.linalg.solve(upper[:past, :past], upper[:past, past:]), upper[past:, past:]
+        weights, rest = (
+            np.linalg.solve(upper[:past, :past], upper[:past, past:]),
+            upper[past:, past:],
+        )
         return weights.reshape(order, size, size).mT, rest.T @ rest
 
     def table(self) -> dict[str, Any]:

@@ -19,7 +19,9 @@ DIGITS = 80
 def precision(digits: int = DIGITS) -> AbstractContextManager[decimal.Context]:
     """Within it, nothing overflows, whatever the caller's own context says."""
     return decimal.localcontext(
-        decimal.Context(digits, decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=[])
+        decimal.Context(
+            digits, decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=[]
+        )
     )
 
 

@@ -59,7 +59,10 @@ def _by_levinson(coefficients: Floats, innovation: float, lags: int) -> Floats:
             unexplained = 1 - partial**2
             if unexplained <= 0:
                 raise _not_stationary()
-            predictor, variance = (rest + partial * rest[::-1]) / unexplained, variance / unexplained
+            predictor, variance = (
+                (rest + partial * rest[::-1]) / unexplained,
+                variance / unexplained,
+            )
             predictors.insert(0, (predictor.astype(np.float64), float(variance.sqrt())))
     lower = np.zeros((lags, lags))
     for lag in range(lags):

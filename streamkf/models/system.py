@@ -198,7 +198,8 @@ class System:
         with np.errstate(over="ignore"):
             fresh = ((matrix @ self.move_into(1, 1).noise) ** 2).sum(axis=1) + white.diagonal()
             scales = np.maximum(self.noise_variances, 1e-6 * fresh)
-            return np.where(scales > 0, scales, ((matrix * self.state_scales) ** 2).sum(axis=1))
+            seen = ((matrix * self.state_scales) ** 2).sum(axis=1)
+        return np.asarray(np.where(scales > 0, scales, seen))
 
     def level_directions(self, step: int, channels: Iterable[int]) -> Floats:
         """One column a channel: the least change of the signal that raises it by one."""

@@ -53,7 +53,8 @@ class Channel(Stepper):
         """Called when the filter has something to say."""
         assert self.core is not None
         for event in self.core.events or ():
-            events.append(event)
+            if event.kind != EventKind.SURPRISE:
+                events.append(event)
             if event.kind in ALARMS:
                 self._timetable.alarm_at, self._timetable.alarm_is_new = self.count, True
         self.core.events = None

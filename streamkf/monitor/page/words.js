@@ -17,6 +17,7 @@ export const EVENTS = {
   diverged: ["Filter diverged", "bad"],
   handover: ["Method changed", "busy"],
   reset: ["Filter reset", "warn"],
+  surprise: ["Far from the forecast", "warn"],
   nis_high: ["Noisier than the model", "warn"],
   nis_low: ["Quieter than the model", "warn"],
   correlated: ["Pattern in the errors", "warn"],
