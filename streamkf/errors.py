@@ -1,5 +1,12 @@
 """The errors that streamkf raises on purpose. Each message names the cause and the place."""
 
+import logging
+
+
+def warn_unused(option: str, why: str) -> None:
+    """Not an error, since a call that an earlier release ran must go on running."""
+    logging.getLogger("streamkf").warning("%s has no effect: %s", option, why)
+
 
 class StreamkfError(Exception):
     """A failure that the command line reports in one message, with no traceback."""

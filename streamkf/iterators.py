@@ -8,15 +8,16 @@ from typing import Any
 
 import orjson
 
-from streamkf.errors import UsageError
+from streamkf.errors import UsageError, warn_unused
 from streamkf.filters.filter import Listener
 from streamkf.formats import Message, MessageDecoder, ReadOptions, Selection, make_encoder
 from streamkf.formats.options import field_names
 from streamkf.models.base import Model
 from streamkf.models.checks import suggestion
 from streamkf.records import Estimates
+from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.engine import Engine
-from streamkf.stream.settings import Settings
+from streamkf.stream.settings import Settings, as_future_inputs
 
 Record = dict[str, Any]
 _log = logging.getLogger("streamkf")
@@ -37,7 +38,8 @@ def filter_stream(
     A reading is a dict, a number, a sequence of numbers, a payload as text or bytes, or an MQTT
     message with `.topic` and `.payload`. One that cannot be read is logged and passed over.
     `options` are those of `streamkf run`: channels, time, key, inputs, sigma, timezone, angles,
-    method, gate, on_divergence, horizon, lag, reorder, stale_after, max_keys and evict_after.
+    method, gate, on_divergence, horizon, future_inputs, lag, reorder, stale_after, max_keys and
+    evict_after.
 
     >>> import streamkf
     >>> model = streamkf.ARModel(streamkf.ARProcess([0.5], 3.0), streamkf.ARProcess([], 4.0))
@@ -108,10 +110,18 @@ class _Stream:
             raise UsageError(f"a model is needed, not {type(model).__name__}")
         channels, times, keys, inputs = (field_names(options.pop(name, ())) for name in _FIELDS)
         names, own_inputs = (model.channels, model.inputs) if model else ((), ())
-        sigma = options.pop("sigma", None)
-        selection = Selection(channels, names, inputs or own_inputs, times, keys, sigma)
-        reading = ReadOptions(timezone=options.pop("timezone", None))
-        settings = Settings(angles=field_names(options.pop("angles", ())), live=live, **options)
+        if inputs and not own_inputs:
+            warn_unused("inputs", "there is no model with control inputs")
+        sigma, reading = (
+            options.pop("sigma", None),
+            ReadOptions(timezone=options.pop("timezone", None)),
+        )
+        angles = field_names(options.pop("angles", ()))
+        future = as_future_inputs(options.pop("future_inputs", None))
+        settings = Settings(angles=angles, future_inputs=future, live=live, **options)
+        advise_on_settings(model, settings)
+        inputs = (inputs or own_inputs) + settings.future_fields if own_inputs else ()
+        selection = Selection(channels, names, inputs, times, keys, sigma)
         self._decoder = MessageDecoder(selection, reading, self._reject)
         self._engine = Engine(model, settings, on_event=on_event)
         self._encoder = make_encoder("jsonl")

@@ -9,13 +9,15 @@ import inspect
 import os
 import signal
 import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from streamkf.cli import logs
-from streamkf.errors import StreamkfError
+from streamkf.errors import StreamkfError, warn_unused
 
 # Each is a function in the module of its name.
 COMMANDS: tuple[str, ...] = (
@@ -49,12 +51,24 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         rich_markup_mode=None,  # Rich alone would double the time that --help takes
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
+    logs.install()
     app.callback()(_streamkf)
     for name in named or COMMANDS:
         command = getattr(importlib.import_module(f"streamkf.cli.{name}"), name)
-        app.command(name)(_reporting(_with_option_groups(command)))
+        app.command(name, cls=_Command)(_reporting(_with_option_groups(command)))
     app(args=arguments, prog_name="streamkf")
     sys.exit(0)
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(given).items():
+            if times > 1 and not option.multiple:
+                warn_unused(
+                    f"an earlier {option.opts[0]}", "it takes one value, and the last is used"
+                )
+        return super().parse_args(ctx, args)
 
 
 def _print_version(wanted: bool) -> None:
@@ -109,7 +123,6 @@ def _with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def call(**values: Any) -> None:
-        logs.install()
         try:
             command(**values)
             sys.stdout.flush()

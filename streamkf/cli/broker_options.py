@@ -11,6 +11,7 @@ from streamkf.errors import UsageError
 if TYPE_CHECKING:
     from streamkf.transports.mqtt.address import Access
 
+NO_BROKER = "nothing is read from an MQTT broker or written to one"
 _LONGEST_SECRET = 65_535  # bytes, as in MQTT
 
 

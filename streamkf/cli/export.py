@@ -36,6 +36,7 @@ class ModelExport:
             raise UsageError(f"cannot export models to {folder}: permission denied")
         self._folder = folder
         self._due = 0.0
+        self.written = False
         self._refitted: set[str] = set()
 
     def note(self, key: str) -> None:
@@ -54,5 +55,6 @@ class ModelExport:
                 with naming(path):
                     draft.write_text(model_text(model, {"": f"Learned for {key}"}), "utf-8")
                 draft.replace(path)
+                self.written = True
         self._refitted.clear()
         self._due = time.monotonic() + _INTERVAL

@@ -12,11 +12,12 @@ from streamkf.cli.logs import BadRecords
 from streamkf.cli.options import output_format_for
 from streamkf.cli.publishing import Publishing, topics_of
 from streamkf.cli.run_options import FeedPlan
-from streamkf.errors import InputError, UsageError
+from streamkf.errors import InputError, UsageError, warn_unused
 from streamkf.events import Event, EventKind
 from streamkf.formats import Reject, make_encoder, read_readings
 from streamkf.models.files import load_model
 from streamkf.records import Estimates, Readings
+from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.engine import Engine
 from streamkf.transports import files
 from streamkf.transports.file_sources import FileSource, PipeSource
@@ -56,7 +57,6 @@ class Feed(Work[Readings, Estimates]):
         self._publisher: Publisher[Estimates] | None = None
 
         self._model = model = load_model(route.model) if route.model else None
-        self._selection = plan.reading.selection_for(model)
         self._read_options = plan.reading.read_options()
         address, topics = parse_address(route.source), topics_of(plan)
         self._source_name = str(address) if address else files.source_name(route.source)
@@ -66,6 +66,8 @@ class Feed(Work[Readings, Estimates]):
             files.check_target(route.output, None if address else route.source, route.model, config)
         regular = stream is not None and files.is_regular(stream)
         settings = plan.filtering.settings(live=not regular)
+        self._selection = plan.reading.selection_for(model, settings.future_fields)
+        advise_on_settings(model, settings)
         self._export = self._open_export()
 
         self._store = store = self._open_store()
@@ -169,6 +171,8 @@ class Feed(Work[Readings, Estimates]):
         Pipeline(self.source, self, self._target, self.waiter, self._store, self._after).run()
         if self._export:
             self._export.write(self.engine)
+            if not self._export.written:
+                warn_unused("--export-models", "no key has learned a model")
         resumed = isinstance(self.source, FileSource) and self.source.resumed
         idle = self.waiter.stopping and not self._counts["bad"]
         if not (self._accepted or resumed or idle):

@@ -10,7 +10,7 @@ import typer
 
 from streamkf.cli.logs import printable
 from streamkf.cli.options import InputOptions, Output, Source, option
-from streamkf.errors import UsageError
+from streamkf.errors import UsageError, warn_unused
 
 
 def fit(
@@ -57,6 +57,12 @@ def fit(
     scope = Scope(signal_order=signal_order, noise_order=noise_order, differences=differences)
     if noise_from and truth:
         raise UsageError("give --noise-from or --truth, not both")
+    if reading.input:
+        warn_unused(
+            "--input",
+            "fit learns no control inputs; to let one field inform another, name both with "
+            "--channel and give --joint",
+        )
     files.check_target(output, source, noise_from)
     angles, references = tuple(angle or ()), tuple(truth or ())
     data, left_out = read_recording(source, reading, only=only, angles=angles, truth=references)
@@ -67,7 +73,7 @@ def fit(
         left_out += remarks
     with _progress() as advance:
         fitter = Fitter(scope, joint=joint, rest=rest, advance=advance)
-        parts = fitter.parts(data)
+        parts = fitter.fit(data)
         trial = try_out(fitter, data)
     model, known = assembled(data, parts), bool(noise_from or truth or data.sigma)
     summary = report(files.source_name(source), data, parts, trial, left_out, noise_is_known=known)

@@ -3,13 +3,13 @@
 def smooth(reading: InputOptions, source: Source = "-", output: Output = "-") -> None: ...
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamkf.errors import UsageError
+from streamkf.errors import UsageError, warn_unused
 
 if TYPE_CHECKING:
     from streamkf.formats import ReadOptions, Selection
@@ -101,8 +101,9 @@ class InputOptions:
             sigma=self.sigma,
         )
 
-    def selection_for(self, model: "Model | None") -> "Selection":
-        """As `selection`, and refuses a number of fields that the model cannot take."""
+    def selection_for(self, model: "Model | None", further: tuple[str, ...] = ()) -> "Selection":
+        """As `selection`, and refuses a number of fields that the model cannot take. `further`
+        fields are read after the control inputs."""
         if model is None:
             if self.input:
                 raise UsageError("--input needs a --model that has control inputs")
@@ -116,7 +117,8 @@ class InputOptions:
                 raise UsageError(
                     f"{flag} names {len(given)}, but the model takes {len(needed)}{names}"
                 )
-        return self.selection(model.channels, model.inputs)
+        selection = self.selection(model.channels, model.inputs)
+        return replace(selection, inputs=(*selection.inputs, *further))
 
     def read_options(self) -> "ReadOptions":
         from streamkf.formats import ReadOptions
@@ -130,6 +132,13 @@ class InputOptions:
             "encoding": self.encoding,
         }
         return ReadOptions(**{name: value for name, value in given.items() if value is not None})
+
+
+def warn_unused_group(group: Any, why: str, but: tuple[str, ...] = ()) -> None:
+    """Of each option of the group that is not at its default."""
+    for field in fields(group):
+        if field.name not in but and getattr(group, field.name) != field.default:
+            warn_unused(f"--{field.name.replace('_', '-')}", why)
 
 
 def output_format_for(target: str, chosen: str | None) -> str:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 import typer
 
 from streamkf.cli.logs import BadRecords
-from streamkf.cli.options import Fields, InputOptions, ModelFile, Source, option
+from streamkf.cli.options import Fields, InputOptions, ModelFile, Source, option, warn_unused_group
 from streamkf.errors import InputError, StreamkfError, UsageError
 from streamkf.transports import files
 
@@ -61,6 +61,9 @@ def plot(
 
             if model is not None:
                 raise UsageError(f"{name} holds estimates already, so --model has no use")
+            warn_unused_group(
+                reading, f"{name} holds estimates already", but=("channel", "timezone")
+            )
             blocks = choice.of_keys(read_estimates(stream, name, bad), only or ())
             quantities = reading.channel or []
         else:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamkf.cli.broker_options import BrokerOptions
+from streamkf.cli.broker_options import NO_BROKER, BrokerOptions
 from streamkf.cli.logs import BadRecords
-from streamkf.cli.options import InputOptions, option
+from streamkf.cli.options import InputOptions, option, warn_unused_group
 from streamkf.errors import InputError, UsageError
 
 if TYPE_CHECKING:
@@ -69,7 +69,9 @@ def replay(
         stream = exits.enter_context(files.open_source(file))
         if address is None:
             files.check_target(output, file)
-        recorded = is_recording(files.head(stream))
+            warn_unused_group(broker, NO_BROKER)
+        if recorded := is_recording(files.head(stream)):
+            warn_unused_group(reading, "a recording's messages are played as they came")
         messages = read_messages(stream, name, reading.selection(), reading.read_options(), bad)
         source = PacedSource(messages, speed or math.inf)
         if source.ended:

@@ -36,7 +36,7 @@ class RouteOptions:
         Path | None, option("DIR", "Keep checkpoints here, and go on from them after any stop.")
     ] = None
     export_models: Annotated[
-        Path | None, option("DIR", "Write each key's learned model here, as KEY.toml.")
+        Path | None, option("DIR", "Write each key's learned model here, in a file named after it.")
     ] = None
 
 
@@ -53,6 +53,14 @@ class FilterOptions:
     ] = None
     on_divergence: Annotated[str, option("ACTION", "fallback, reset or stop.")] = "fallback"
     horizon: Annotated[int, option("STEPS", "How far ahead to forecast.")] = 1
+    future_input: Annotated[
+        Fields,
+        option(
+            "[INPUT=]VALUE,...",
+            "A control input for each step up to the horizon: numbers or fields, the last of "
+            "which is held. Repeatable. Default: as last read.",
+        ),
+    ] = None
     lag: Annotated[int, option("STEPS", "Smooth each estimate with this many later readings.")] = 0
     reorder: Annotated[float, option("SECONDS", "Wait this long for readings that are late.")] = 0.0
     angle: Annotated[Fields, option("FIELD", "A channel in degrees that wraps. Repeatable.")] = None
@@ -65,10 +73,11 @@ class FilterOptions:
     max_keys: Annotated[int, option("COUNT", "The most keys to hold in memory.")] = 100_000
 
     def settings(self, *, live: bool) -> "Settings":
-        from streamkf.stream.settings import Settings
+        from streamkf.stream.settings import Settings, as_future_inputs
 
-        same = {name: value for name, value in vars(self).items() if name != "angle"}
-        return Settings(**same, angles=tuple(self.angle or ()), live=live)
+        same = dict(vars(self))
+        angles, future = tuple(same.pop("angle") or ()), as_future_inputs(same.pop("future_input"))
+        return Settings(**same, angles=angles, future_inputs=future, live=live)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,8 +9,9 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from streamkf.cli.broker_options import read_secret
+from streamkf.cli.broker_options import NO_BROKER, read_secret
 from streamkf.cli.feed import Feed
+from streamkf.cli.options import warn_unused_group
 from streamkf.cli.progress import show_progress
 from streamkf.cli.publishing import topics_of
 from streamkf.cli.run_options import FeedPlan, PageOptions
@@ -44,6 +45,11 @@ class Service:
                     raise _of_feed(plan, error) from None
             if page.http is not None:
                 self._serve(page, exits)
+            else:
+                warn_unused_group(page, "there is no --http")
+            if not any(feed.connections for feed in self.feeds):
+                for broker in {plan.broker for plan in plans}:
+                    warn_unused_group(broker, NO_BROKER)
             self._exits = exits.pop_all()
 
     def __enter__(self) -> Self:

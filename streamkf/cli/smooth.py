@@ -1,6 +1,7 @@
 """streamkf smooth"""
 
 import logging
+from dataclasses import replace
 from typing import Annotated
 
 from streamkf.cli.logs import BadRecords
@@ -13,7 +14,7 @@ from streamkf.cli.options import (
     option,
     output_format_for,
 )
-from streamkf.errors import InputError
+from streamkf.errors import InputError, warn_unused
 
 _log = logging.getLogger("streamkf")
 
@@ -51,6 +52,9 @@ def smooth(
     loaded = load_model(model) if model else None
     settings = Settings(gate=gate, reorder=reorder, angles=tuple(angle or ()))
     encoder = make_encoder(output_format_for(output, output_format))
+    if reading.input and not (loaded and loaded.inputs):
+        warn_unused("--input", "there is no --model with control inputs")
+        reading = replace(reading, input=None)
     selection = reading.selection(*((loaded.channels, loaded.inputs) if loaded else ()))
     name, bad = files.source_name(source), BadRecords()
     files.check_target(output, source, model)

@@ -7,10 +7,16 @@ from typing import Annotated, ClassVar
 
 import typer
 
-from streamkf.cli.broker_options import BrokerOptions
-from streamkf.cli.options import InputOptions, ModelFile, option, output_format_for
+from streamkf.cli.broker_options import NO_BROKER, BrokerOptions
+from streamkf.cli.options import (
+    InputOptions,
+    ModelFile,
+    option,
+    output_format_for,
+    warn_unused_group,
+)
 from streamkf.cli.run_options import FilterOptions
-from streamkf.errors import InputError, UsageError
+from streamkf.errors import InputError, UsageError, warn_unused
 
 _log = logging.getLogger("streamkf")
 
@@ -91,12 +97,16 @@ def spark(
         raise UsageError(
             "--output-format is for an --output on an MQTT broker; a folder is Parquet"
         )
-    loaded = load_model(model) if model else None
+    else:
+        warn_unused_group(broker, NO_BROKER)
+    if once and checkpoint is None:
+        warn_unused("--once", "with no --checkpoint there is only one pass")
+    loaded, settings = load_model(model) if model else None, filtering.settings(live=False)
     job = Job(
         source,
         target,
-        Filtering(loaded, filtering.settings(live=False), buckets),
-        reading.selection_for(loaded),
+        Filtering(loaded, settings, buckets),
+        reading.selection_for(loaded, settings.future_fields),
         reading.read_options(),
         checkpoint=checkpoint,
         once=once,

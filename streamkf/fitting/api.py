@@ -75,7 +75,7 @@ def fit(
     rest = None
     if noise_from is not None:
         rest = Recording(values=as_rows(noise_from, "noise_from", width), **shared).prepared()
-    parts = Fitter(scope, joint=joint, rest=rest).parts(data)
+    parts = Fitter(scope, joint=joint, rest=rest).fit(data)
     for warning in warnings(data, parts):
         _log.warning("%s", warning)
     return assembled(data, parts)

@@ -1,6 +1,7 @@
 """How a fitted model does on readings: against persistence, and against its own error bars."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +30,12 @@ class Assessment(NamedTuple):
 
 
 def assess(data: Prepared, part: Part, start: int) -> list[Assessment]:
-    """On the rows from `start`, which the fit should not have seen."""
+    """On every row from `start`, spikes too, as a run would meet them. The fit should not have
+    seen these."""
     from scipy.special import chdtri
 
-    run = _run(data, part)
-    table = data.values[:, part.columns]
+    data = replace(data, values=data.readings)
+    run, table = _run(data, part), data.values[:, part.columns]
     freedom = np.maximum(np.count_nonzero(~np.isnan(table), axis=1), 1)
     inside = np.where(np.isnan(run.nis), np.nan, run.nis <= chdtri(freedom, 0.05))[start:]
     # Each channel's innovations, on a scale that allows for the gap before them.

@@ -10,12 +10,17 @@ _JUMPS = 2.0  # and times the largest lasting changes
 _NEIGHBOURHOOD = 12  # readings on each side
 
 
-def cleaned(column: Floats, angle: bool) -> Floats:
-    """A copy with angles unwound, and with lone spikes missing."""
-    rows = np.flatnonzero(~np.isnan(column))
-    values = unwound(column[rows]) if angle and len(rows) else column[rows]
-    result = column.copy()
-    result[rows] = np.where(spikes(values), np.nan, values)
+def on_a_line(column: Floats, angle: bool) -> Floats:
+    """A copy, unwound if it holds angles."""
+    result, rows = column.copy(), np.flatnonzero(~np.isnan(column))
+    if angle and len(rows):
+        result[rows] = unwound(column[rows])
+    return result
+
+
+def without_spikes(column: Floats) -> Floats:
+    result, rows = column.copy(), np.flatnonzero(~np.isnan(column))
+    result[rows[spikes(column[rows])]] = np.nan
     return result
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamkf.errors import InputError, UsageError
+from streamkf.errors import InputError, UsageError, warn_unused
 from streamkf.fitting.autoregressive import choose
 from streamkf.fitting.joint import fit_jointly
 from streamkf.fitting.kinematic import Motion, motions
@@ -49,6 +49,19 @@ class Fitter:
         advance: Callable[[float], None] = lambda _: None,
     ) -> None:
         self._scope, self._joint, self._rest, self._advance = scope, joint, rest, advance
+
+    def fit(self, data: Prepared) -> list[Part]:
+        """`parts`, with a warning for each choice that these readings leave no room for."""
+        scope, source = self._scope, data.source
+        if self._joint and (source.geodetic or len(source.channels) == 1):
+            warn_unused("--joint", "there is only one channel, or one position")
+        if not data.regular:
+            why = "positions and irregular times get a kinematic model"
+            if scope.differences == 0:
+                warn_unused("--differences 0", f"{why}, whose level always wanders")
+            if (scope.noise_order or 0) > 1:
+                warn_unused("a --noise-order above 1", f"{why}, whose noise has one memory")
+        return self.parts(data)
 
     @np.errstate(all="ignore")  # a search meets models at the very edge of what is admissible
     def parts(self, data: Prepared) -> list[Part]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.filters.arguments import as_scales
-from streamkf.fitting.cleaning import cleaned
+from streamkf.fitting.cleaning import on_a_line, without_spikes
 from streamkf.fitting.series import FEWEST_READINGS, Series
 from streamkf.fitting.timing import coarsened, find_period, whole_steps
 from streamkf.models.checks import LARGEST_NUMBER
@@ -37,15 +37,15 @@ class Recording:
         if self.geodetic:
             values, truth = _in_metres(values, truth)
         angles = [name in self.angles for name in self.channels]
-        linear = np.column_stack([*map(cleaned, values.T, angles)])
+        linear = np.column_stack([*map(on_a_line, values.T, angles)])
         if truth is not None:
             errors = values - truth
             errors[:, angles] = (errors[:, angles] + 180) % 360 - 180
             truth = np.where(angles, linear - errors, truth)
-        spikes = np.isnan(linear).sum(axis=0) - np.isnan(values).sum(axis=0)
+        despiked = np.column_stack([*map(without_spikes, linear.T)])
         places, pause, regular = self._places()
         sigma, scales = self._noise_sizes()
-        return Prepared(self, linear, truth, places, scales, pause, regular, sigma, spikes.tolist())
+        return Prepared(self, linear, despiked, truth, places, scales, pause, regular, sigma)
 
     def _places(self) -> tuple[Floats, float | None, bool]:
         times = self.times
@@ -71,28 +71,30 @@ class Recording:
 
 @dataclass(frozen=True)
 class Prepared:
-    """Positions are in metres, angles are on a line, and lone spikes are missing."""
+    """Positions are in metres, and angles are on a line."""
 
     source: Recording
-    values: Floats
+    readings: Floats  # all of them, by which a fit is judged
+    values: Floats  # those that it is made from: lone spikes are missing
     truth: Floats | None
     places: Floats  # each row's time, in pauses
     scales: Floats | None  # a factor on each row's noise
     pause: float | None  # seconds: the period, or else the usual pause; None with no times
     regular: bool
     sigma: float | None  # the usual stated accuracy
-    spikes: list[int]  # by channel
+
+    @property
+    def spikes(self) -> list[int]:
+        """By channel."""
+        return list((np.isnan(self.values) & ~np.isnan(self.readings)).sum(axis=0).tolist())
 
     @property
     def period(self) -> float | None:
         return self.pause if self.regular else None
 
     def first(self, rows: int) -> Self:
-        truth, scales = (
-            None if part is None else part[:rows] for part in (self.truth, self.scales)
-        )
-        kept = self.values[:rows], self.places[:rows]
-        return replace(self, values=kept[0], places=kept[1], truth=truth, scales=scales)
+        columns = {n: c[:rows] for n, c in vars(self).items() if isinstance(c, np.ndarray)}
+        return replace(self, **columns)  # type: ignore[arg-type]
 
     def series(self, columns: list[int]) -> Series:
         return Series.of(

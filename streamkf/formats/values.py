@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from streamkf.errors import InputError
+from streamkf.errors import InputError, warn_unused
 from streamkf.formats._lane import Lane, epoch_seconds
 from streamkf.formats.assembler import Assembler
 from streamkf.formats.dates import is_date
@@ -39,6 +39,16 @@ _RECENT = (6e8, 4.2e9)  # seconds since 1970: from 1989 to 2103
 def unnamed(count: int) -> tuple[str, ...]:
     """The names of values that came with none."""
     return ("value",) if count == 1 else tuple(f"value{n}" for n in range(1, count + 1))
+
+
+def _warn_of_absent_fields(plan: Plan, selection: Selection) -> None:
+    """Later records may have them, so this is no error."""
+    inputs = (
+        ("the control input", *pair) for pair in zip(selection.inputs, plan.inputs, strict=True)
+    )
+    for role, name, index in (("--sigma", selection.sigma, plan.sigma), *inputs):
+        if name is not None and index is None:
+            warn_unused(f"{role} {name}", f"in records like the first, {plan.lacks([name])}")
 
 
 class ValueReader:
@@ -200,6 +210,8 @@ class ValueReader:
             )
             if self._assembler.wanted:
                 self._match_by_place(plan, cells, named)
+            if not self._plans and not self._matched:
+                _warn_of_absent_fields(plan, self._context.selection)
             if len(self._plans) >= _MOST_PLANS:
                 self._plans.clear()
                 self._lanes.clear()

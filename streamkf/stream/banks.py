@@ -8,6 +8,7 @@ from streamkf.models.base import Model, named_like_angle
 from streamkf.models.files import model_from_table
 from streamkf.records import POSITION_CHANNELS
 from streamkf.stream.bank import Bank, Emit
+from streamkf.stream.future_inputs import planned_inputs
 from streamkf.stream.model_bank import ModelBank
 from streamkf.stream.position_bank import PositionBank
 from streamkf.stream.settings import Settings
@@ -21,6 +22,7 @@ class Banks:
         self._banks: dict[tuple[str, ...] | None, Bank] = {}
         check_method(settings.method, settings.horizon)
         Watchdog(1, settings.gate_or(None), settings.on_divergence)
+        planned_inputs(model, settings)
         if model is not None:
             require_detectable(model)
             self.reading(model.channels)  # so that a bad setting fails before any input is read

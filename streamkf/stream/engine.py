@@ -10,6 +10,7 @@ from streamkf.events import Event, EventKind, log_event
 from streamkf.filters import checkpoint
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Readings
+from streamkf.stream.advice import advise_on_first_readings
 from streamkf.stream.bank import Interrupted
 from streamkf.stream.banks import Banks
 from streamkf.stream.clock import Notice, Timing, Verdict
@@ -66,6 +67,8 @@ class Engine:
 
     def process(self, readings: Readings, now: float = 0.0) -> list[Estimates]:
         self._begin(now)
+        if len(readings) and not self._counts["readings"]:
+            advise_on_first_readings(readings, self._settings)
         self._counts["readings"] += len(readings)
         tracks = self._roster.tracks_of(readings)
         self._roster.heard_from(tracks)

@@ -14,6 +14,7 @@ from streamkf.filters.watchdog import Watchdog
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Layout, Readings
 from streamkf.stream.bank import Bank, Emit, Interrupted
+from streamkf.stream.future_inputs import FutureInputs
 from streamkf.stream.lag import Delay
 from streamkf.stream.rows import Rows
 from streamkf.stream.settings import Settings
@@ -32,6 +33,7 @@ class ModelBank(Bank):
         self._gate = settings.gate_or(default_gate)
         self._watchdog = Watchdog(len(model.channels), self._gate, settings.on_divergence)
         self._delay = Delay(model, self._plan, settings.lag) if settings.lag else None
+        self._future = FutureInputs(model, self._plan, settings) if settings.future_inputs else None
 
     def start(self, track: Track) -> None:
         riders = self._delay.start(track) if self._delay else None
@@ -46,6 +48,9 @@ class ModelBank(Bank):
             self._fill(rows, tracks, block, gaps, scales)
         except DivergenceError as error:
             failure = DivergenceError(f"key {tracks[rows.done].key!r}: {error}")
+        if self._future and block.inputs is not None:
+            done, fields = slice(rows.done), block.inputs[:, self._plan.m :]
+            rows.forecast[done] += self._future.effect(rows.inputs[done], fields[done])
         for row, event in rows.events:
             self._emit(replace(event, key=tracks[row].key, seq=int(seq[row])))
         estimates = Estimates(
@@ -64,7 +69,10 @@ class ModelBank(Bank):
     def _fill(
         self, rows: Rows, tracks: list[Track], block: Readings, gaps: Floats, scales: Floats | None
     ) -> None:
-        rows.fill(self._plan, tracks, block.values, gaps, block.inputs, scales, len(tracks))
+        inputs = block.inputs
+        if self._future and inputs is not None:
+            inputs = inputs[:, : self._plan.m].copy()
+        rows.fill(self._plan, tracks, block.values, gaps, inputs, scales, len(tracks))
 
     def _finished(self, estimates: Estimates) -> Estimates:
         return estimates

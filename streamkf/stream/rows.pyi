@@ -11,6 +11,7 @@ class Rows:
     forecast: Floats
     forecast_std: Floats
     nis: Floats
+    inputs: Floats  # the control inputs as the filter holds them
     lagged: Floats  # with a lag: the estimate that each row released
     lagged_std: Floats
     events: list[tuple[int, Event]]

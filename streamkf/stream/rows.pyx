@@ -20,7 +20,7 @@ cdef cnp.ndarray empty(int dimensions, cnp.npy_intp rows, int columns, int kind)
 
 cdef class Rows:
     cdef readonly cnp.ndarray status, reading, estimate, std, forecast, forecast_std, nis
-    cdef readonly cnp.ndarray lagged, lagged_std
+    cdef readonly cnp.ndarray lagged, lagged_std, inputs
     cdef readonly list events
     cdef readonly Py_ssize_t done
 
@@ -32,6 +32,8 @@ cdef class Rows:
         self.std = empty(2, rows, plan.e, cnp.NPY_DOUBLE)
         self.forecast = empty(2, rows, plan.e, cnp.NPY_DOUBLE)
         self.forecast_std = empty(2, rows, plan.e, cnp.NPY_DOUBLE)
+        if plan.m:
+            self.inputs = empty(2, rows, plan.m, cnp.NPY_DOUBLE)
         if plan.riders:
             self.lagged = empty(2, rows, plan.e, cnp.NPY_DOUBLE)
             self.lagged_std = empty(2, rows, plan.e, cnp.NPY_DOUBLE)
@@ -72,6 +74,8 @@ cdef class Rows:
         numbers(self.nis)[row] = w.nis
         for i in range(w.k):
             numbers(self.reading)[row * w.k + i] = w.reading[i]
+        for i in range(w.m):
+            numbers(self.inputs)[row * w.m + i] = w.inputs[i]
         for i in range(e):
             numbers(self.estimate)[row * e + i] = w.means[i]
             numbers(self.forecast)[row * e + i] = w.means[e + i]

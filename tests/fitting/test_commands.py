@@ -37,6 +37,27 @@ def test_fit_writes_a_commented_model_and_reports_on_held_out_rows(call, folder)
     assert 88 <= inside <= 100
 
 
+def test_fit_is_judged_on_the_spikes_that_it_left_out_too(call, folder):
+    spiked = READINGS + 25 * np.isin(np.arange(400), [50, 330, 370])
+    table(folder / "in.csv", level=spiked)
+    done = call("fit in.csv --output out.toml")
+    assert "left out 3 lone spikes" in done.err
+    ours, last = map(float, re.search(r"level +([\d.]+) +([\d.]+)", done.err).groups())
+    assert last == pytest.approx(rms(np.diff(spiked)[-100:]), rel=1e-3)
+    errors = Filter(load_model(folder / "out.toml")).run(spiked).innovation[-100:]
+    assert ours == pytest.approx(rms(errors), rel=0.03)
+
+
+@pytest.mark.parametrize("order", [3, 6])
+def test_a_fit_to_clean_sines_passes_check_and_follows_them(call, folder, order):
+    clean = np.sin(np.arange(400) / 40) + np.cos(np.arange(400) / 17) / 2
+    table(folder / "in.csv", level=clean)
+    assert call(f"fit in.csv -o out.toml --signal-order {order} --differences 0").status == 0
+    assert call("check out.toml").status == 0
+    estimates = Filter(load_model(folder / "out.toml")).run(clean).mean[:, 0]
+    np.testing.assert_allclose(estimates, clean, atol=1e-3)
+
+
 @pytest.mark.parametrize("option", ["--truth ref", "--channel level --noise-from rest.csv"])
 def test_fit_uses_what_is_known_of_the_noise(call, folder, option):
     table(folder / "in.csv", level=READINGS, ref=LEVEL)

@@ -53,6 +53,8 @@ def test_a_version_1_checkpoint_goes_on():
     assert out.seq[0] == 135
     assert set(gathered([out]).status) == {"ok"}
     assert rms(out.estimate[:, 0] - level[135:]) < 0.65
+    unbroken = learned(block(readings)).estimate[135:]
+    np.testing.assert_allclose(out.estimate[:, 0], unbroken, atol=1e-6)
 
 
 def test_estimates_use_only_the_past():

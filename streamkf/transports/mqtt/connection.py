@@ -15,7 +15,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from streamkf.errors import UsageError
+from streamkf.errors import UsageError, warn_unused
 from streamkf.transports.mqtt.address import Access, Address, BrokerError
 from streamkf.transports.mqtt.client import Client
 from streamkf.transports.mqtt.tls import explain, make_context
@@ -60,6 +60,12 @@ class Connection:
         self._login = (address.username or access.username, address.password or access.password)
         if self._login[1] and not self._login[0]:
             raise UsageError(f"a password for {address.broker} needs a user name: give --username")
+        if access.websocket_path != Access.websocket_path and not address.scheme.startswith("ws"):
+            warn_unused("--websocket-path", f"{address.broker} is no ws:// or wss:// broker")
+        if access.key_file and not address.secure:
+            warn_unused("--key-file", f"{address.broker} has no TLS")
+        if address.username and access.username not in (None, address.username):
+            warn_unused("--username", f"the URL of {address.broker} names another user")
         self._version = access.version or "5"
         self._client: Client | None = None
         self._watched: tuple[Any, int] | None = None

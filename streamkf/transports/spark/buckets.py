@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from streamkf.errors import CheckpointError, UsageError
 from streamkf.filters import checkpoint
 from streamkf.models.base import Model
+from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.engine import Engine
 from streamkf.stream.settings import Settings
 
@@ -27,6 +28,7 @@ class Filtering:
         if type(self.buckets) is not int or not 1 <= self.buckets <= MAX_BUCKETS:
             raise UsageError(f"there can be 1 to {MAX_BUCKETS:,} buckets, not {self.buckets!r}")
         self.engine()  # so that a bad model or setting fails on the driver
+        advise_on_settings(self.model, self.settings)
 
     def engine(self, recall: Callable[[str], bytes | None] | None = None) -> Engine:
         # An eviction would let go of held rows at a moment that depends on the batches.

@@ -1,7 +1,8 @@
 """The public function: a DataFrame of readings in, a DataFrame of estimates out."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from pyspark.sql import DataFrame
 
@@ -10,7 +11,7 @@ from streamkf.formats import Selection
 from streamkf.formats.options import field_names
 from streamkf.models.base import Model
 from streamkf.models.files import load_model
-from streamkf.stream.settings import Settings
+from streamkf.stream.settings import Settings, as_future_inputs
 from streamkf.transports.spark.buckets import Filtering
 from streamkf.transports.spark.columns import table_rows
 from streamkf.transports.spark.grouping import Grouping
@@ -37,6 +38,7 @@ def filter_dataframe(
     lag: int = 0,
     reorder: float = 0.0,
     angles: Names = (),
+    future_inputs: Mapping[str, Any] | None = None,
 ) -> DataFrame:
     """Filter a streaming or batch DataFrame, with one filter for each key.
 
@@ -61,12 +63,13 @@ def filter_dataframe(
         lag=lag,
         reorder=reorder,
         angles=field_names(angles),
+        future_inputs=as_future_inputs(future_inputs),
     )
     filtering = Filtering(model, settings, buckets)
     selection = Selection(
         channels=field_names(channels),
         names=model.channels if model else (),
-        inputs=field_names(inputs) or (model.inputs if model else ()),
+        inputs=(field_names(inputs) or (model.inputs if model else ())) + settings.future_fields,
         time=field_names(time),
         key=field_names(key),
         sigma=sigma,

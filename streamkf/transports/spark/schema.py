@@ -27,7 +27,7 @@ from streamkf.transports.spark.buckets import Filtering
 def layout_of(filtering: Filtering, selection: Selection) -> Layout | None:
     """The names that the engine will give, found by trying it. Without a model they vary by key."""
     model = filtering.model
-    needed = len(model.inputs) if model else 0
+    needed = len(model.inputs) + len(filtering.settings.future_fields) if model else 0
     if len(selection.inputs) != needed:
         taker = f"the model takes {needed}" if model else "they need a model"
         raise UsageError(f"{len(selection.inputs)} control inputs are named, but {taker}")
