@@ -38,8 +38,8 @@ class After(NamedTuple):
 
 def decimal_step(plan: Plan, passage: Passage, before: Before) -> After | None:
     """None if doubles cannot hold the result, or have not held the state before it."""
-    state = before.mean[: plan.n], before.rows[-plan.n :], before.variances
-    if passage[-1] != START and not _is_held(plan, *state):
+    last = before.mean[: plan.n], before.rows[-plan.n :], before.variances
+    if passage[-1] != START and not _is_held(plan, *last):
         return None
     digits = DIGITS + _lost_digits(plan, passage, before)
     with precision(digits):

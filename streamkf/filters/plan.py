@@ -86,6 +86,7 @@ class Plan(Bench):
         self.settling_steps: int | None = None  # to search for a steady state; None: by its size
         self._sensor = lru_cache(_SENSORS_KEPT)(partial(_sensor, system))
         self._long_move = lru_cache(_SENSORS_KEPT)(partial(_long_move, system))
+        self._may_cancel = not (rough or system.continuous)
         self._stages: dict[Passage, Stage] = {}
         self._limits: dict[tuple[float, float], Limits] = {}
         self._directions: dict[int, Floats] = {}
@@ -129,23 +130,25 @@ class Plan(Bench):
         return _SETTLED if self._rough else max(_SETTLED, 10 * EPSILON * self.system.condition)
 
     def needs_decimals(self, gap: float) -> bool:
-        return not self._rough and self.system.needs_decimals(gap)
+        return self._may_cancel and self.system.needs_decimals(gap)
 
     def transition(self, phase: int, gap: float) -> Transition:
-        if self.needs_decimals(gap):
+        if self._may_cancel and self.needs_decimals(gap):
             return self._long_move(phase, gap, DIGITS).in_doubles()
         return self.system.transition(phase, gap)
 
     def arrival(self, passage: Passage) -> int:
-        phase, gap, *_, entry = passage
+        phase, gap, _, _, entry = passage
         if entry == START and self.method == "window":
             return 0
         return self.system.phase(phase + (0 if self.continuous else int(gap)))
 
     def in_decimals(self, passage: Passage, digits: int) -> tuple[Transition, Decimals, _Sensor]:
         """The move, the constant that it adds, and the sensor."""
-        phase, gap, *_, entry = passage
-        rest, constant, (matrix, white_root) = self._matrices(passage, self.transition(phase, 0))
+        phase, gap, _, _, entry = passage
+        rest, constant, (matrix, white_root) = self._matrices(
+            passage, self.arrival(passage), self.transition(phase, 0)
+        )
         move = rest.in_decimals()
         if entry != START:
             move = self._long_move(phase, gap, digits).then(move)
@@ -153,10 +156,10 @@ class Plan(Bench):
         return move, to_decimals(added), (to_decimals(matrix), to_decimals(white_root))
 
     def _matrices(
-        self, passage: Passage, move: Transition
+        self, passage: Passage, arrival: int, move: Transition
     ) -> tuple[Transition, Floats | None, _Sensor]:
         """The move with what else the step does to the state, the constant, and the sensor."""
-        *_, scale_before, scale, entry = passage
+        _, _, scale_before, scale, entry = passage
         system = self.system
         if scale != scale_before and system.signal_size < self.n:
             with np.errstate(invalid="ignore"):  # the watchdog sees the result
@@ -169,21 +172,22 @@ class Plan(Bench):
             move = move._replace(noise=np.hstack([move.noise, system.initial_root]))
         if move.noise.shape[1] > 2 * self.n:  # more than the scratch space takes
             move = move._replace(noise=narrowed(move.noise))
-        matrix, white_root = sensor = self._sensor(self.arrival(passage))
+        matrix, white_root = sensor = self._sensor(arrival)
         if scale != 1:
             sensor = matrix * system.noise_factors(scale), white_root * scale
         return move, constant, sensor
 
     def _build(self, passage: Passage) -> Stage:
-        phase, gap, *_, entry = passage
+        phase, gap, _, _, entry = passage
         arrival, elapsed = self.arrival(passage), 0 if entry == START else gap
-        matrices = self._matrices(passage, self.transition(phase, elapsed))
+        matrices = self._matrices(passage, arrival, self.transition(phase, elapsed))
         interval = (self.period or gap or 1.0) if self.continuous else 1
         stage = Stage(
             self, passage, arrival, *matrices, self.transition(arrival, interval * self.horizon)
         )
-        squared = self.method == "standard" and self.system.condition > _STANDARD_CONDITION
-        stage.needs_decimals = squared or self.needs_decimals(elapsed)
+        if self._may_cancel:
+            squared = self.method == "standard" and self.system.condition > _STANDARD_CONDITION
+            stage.needs_decimals = squared or self.needs_decimals(elapsed)
         return stage
 
 

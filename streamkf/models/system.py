@@ -130,8 +130,8 @@ class System:
             return reduce(Transition.then, parts)
 
     def needs_decimals(self, gap: float) -> bool:
-        """Whether the move over this gap cancels beyond what doubles hold."""
-        return not self.continuous and gap > 1 and gap > self._safe_gap
+        """Whether the move over so many steps cancels beyond what doubles hold."""
+        return gap > 1 and gap > self._safe_gap
 
     @cached_property
     def condition(self) -> float:
