@@ -1,6 +1,7 @@
 # Each target sets up what it needs. The machine needs Python 3.11+, make and a C compiler.
 PYTHON ?= python3
-BUILT_FROM := pyproject.toml setup.py $(shell find streamkf -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+CYTHON := $(shell find streamkf -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+BUILT_FROM := pyproject.toml setup.py $(CYTHON) $(wildcard $(CYTHON:.pxd=.py))
 
 .PHONY: demo test test-spark lint benchmark clean
 

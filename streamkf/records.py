@@ -11,6 +11,8 @@ from streamkf.arrays import Codes, Flags, Floats, Integers
 DEFAULT_KEY = "default"
 POSITION_CHANNELS = ("lat", "lon")
 STATUSES = ("ok", "partial", "missing", "outlier", "reset", "warmup")
+FLAGS = ("ok", "missing", "warmup", "suspect", "shift", "spike", "stuck", "range")
+OK, MISSING, WARMUP, SUSPECT, SHIFT, SPIKE, STUCK, RANGE = range(len(FLAGS))
 
 # A numeric time as it came, to be written back unchanged. None for a calendar time or no time.
 Stamp = int | float | None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from streamkf.arrays import Floats
 from streamkf.models.ar import ARModel
-from streamkf.models.ar_process import ARProcess
+from streamkf.models.ar_process import ARProcess, coefficients
 
 LARGEST_PARTIAL = 6.5  # a partial autocorrelation of 1 - 4.5e-6
 
@@ -88,14 +88,6 @@ def stretched(partials: Floats) -> Floats:
 def log_unexplained(stretched_partials: Floats) -> float:
     """The log of a process's innovation variance over its whole variance."""
     return float(-2 * np.log(np.cosh(stretched_partials)).sum())
-
-
-def coefficients(stretched_partials: Floats) -> Floats:
-    """Φ, by Levinson's recursion."""
-    found = np.tanh(stretched_partials)
-    for lag in range(1, len(found)):
-        found[:lag] -= found[lag] * found[:lag][::-1]
-    return found
 
 
 def persistence(stretched_partials: Floats) -> float:

@@ -16,7 +16,7 @@ from streamkf.fitting.recording import Prepared
 from streamkf.fitting.scope import Scope
 from streamkf.fitting.search import KnownNoise
 from streamkf.fitting.series import Series
-from streamkf.fitting.stacking import local_level, stacked
+from streamkf.models.stacking import local_level, stacked
 from streamkf.models.base import Model
 from streamkf.models.files import model_from_table
 from streamkf.models.kinematic import KinematicModel

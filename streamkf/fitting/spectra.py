@@ -9,7 +9,7 @@ from streamkf.arrays import Floats, Integers
 from streamkf.filters.likelihood import unguarded_run
 from streamkf.fitting.candidate import Candidate, stretched
 from streamkf.fitting.series import Series
-from streamkf.fitting.whittle import Spectrum
+from streamkf.models.whittle import Spectrum
 
 _LONGEST_HOLE = 64  # steps; a longer one tells a spectrum nothing more
 _LEAST_VARIANCE = 1e-12

@@ -127,6 +127,15 @@ class ARProcess(Immutable):
         return f"ARProcess({', '.join(f'{k}={v}' for k, v in self.table().items())})"
 
 
+def coefficients(stretched_partials: Floats) -> Floats:
+    """Φ of one channel, by Levinson's recursion, from the inverse tanh of each partial
+    autocorrelation."""
+    found = np.tanh(stretched_partials)
+    for lag in range(1, len(found)):
+        found[:lag] -= found[lag] * found[:lag][::-1]
+    return found
+
+
 def _toeplitz(autocovariances: Floats) -> Floats:
     """The covariance of (x[t], x[t-1], ...)."""
     lags = range(len(autocovariances))

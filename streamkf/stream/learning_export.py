@@ -6,7 +6,7 @@ import numpy as np
 
 from streamkf.fitting.cleaning import unwound
 from streamkf.fitting.fitter import MOST_CHANNELS
-from streamkf.fitting.stacking import local_level, stacked
+from streamkf.models.stacking import local_level, stacked
 from streamkf.models.base import Model
 from streamkf.models.kinematic import KinematicModel
 from streamkf.stream.learning_channel import Channel

@@ -18,7 +18,7 @@ from streamkf.fitting.optimise import minimise
 from streamkf.fitting.recording import Recording
 from streamkf.fitting.spectra import recoloured
 from streamkf.fitting.timing import find_period
-from streamkf.fitting.whittle import Spectrum
+from streamkf.models.whittle import Spectrum
 from tests.fitting.feeds import noisy_walk, rms
 from tools.fitting_cases import MIXTURES, Mixture, column
 

@@ -1,7 +1,8 @@
 """Whittle's approximate likelihood of an AR signal in AR noise, and its nearest optimum.
 
-The parameters are those of `candidate.py`. The deviance is the sum over frequencies of
-weight * (log f + power / f), where f is the model's spectral density.
+The parameters are the log of the signal's innovation variance, the log of the noise's whole
+variance, and the inverse tanh of each partial autocorrelation, the signal's first. The deviance is
+the sum over frequencies of weight * (log f + power / f), where f is the model's spectral density.
 """
 
 import numpy as np

@@ -1,0 +1,112 @@
+"""The published model, an AR signal in AR noise, learned from a channel's history.
+
+It finds what the fixed candidates cannot: a rhythm of the signal's own, such as a swell or a
+thermostat's. The fit is Whittle's, to the periodogram I of the readings:
+
+    minimise Σ log f(ω) + I(ω) / f(ω),   f = q / |1 − Σ aⱼ e^(−ijω)|² + r / |1 − φ e^(−iω)|²
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamkf.arrays import Floats, Integers
+from streamkf.filters.adaptive.candidates import (
+    LEARNED_READOUT,
+    LEVEL,
+    NOISE,
+    ORDER,
+    STATES,
+    learned_move,
+    steady_state,
+)
+from streamkf.models.ar_process import coefficients
+from streamkf.models.whittle import Spectrum
+
+FEWEST = 24  # readings
+TAPER = 0.1  # of the record at each end, so that a strong peak does not leak over the noise floor
+BANDS = 12  # frequencies are pooled in bands as wide as their number over this
+PENALTY = 6.0  # the deviance that a further parameter must earn
+LARGEST_PARTIAL = 4.5  # as an inverse tanh: a partial autocorrelation of 0.99975
+LARGEST_CORRELATION = 0.85  # of the noise. Anything slower is taken for signal
+LEAST_NOISE = 1e-3  # of the variance of a change
+LEVEL_MEMORY = 1000.0  # steps, over which the signal's mean is followed
+DOUBT = 0.003  # further log likelihood a reading, since it was chosen to fit these readings
+REPLAYED = 128  # steps, through which a new member is run to find its state
+
+
+class Learned(NamedTuple):
+    """The arguments of `Bank.adopt`."""
+
+    table: Floats
+    coefficients: Floats
+    changes: Floats
+    level: float
+
+
+def learn(history: Floats) -> Learned | None:
+    """From one reading a step, with NaN for none. None if they are too few."""
+    known = np.flatnonzero(~np.isnan(history))
+    if len(known) < max(FEWEST, len(history) / 2):
+        return None
+    readings = np.interp(np.arange(known[0], len(history)), known, history[known])
+    changes = np.diff(readings)
+    if not (unit := math.sqrt(changes @ changes / len(changes))):
+        return None
+    drive, noise, signal, phi = fitted(changes / unit)
+    move, variances = learned_move(signal, phi), np.zeros(STATES)
+    slow = min(drive / (1 - signal.sum()) ** 2 + noise, drive * LEVEL_MEMORY) / LEVEL_MEMORY**2
+    variances[[LEVEL, LEVEL + 1, NOISE]] = slow, drive, noise * (1 - phi**2)
+    table = steady_state(move[None], np.diag(variances)[None], LEARNED_READOUT)
+    packed = table._replace(doubt=table.doubt + DOUBT).packed()
+    if not np.isfinite(packed).all():
+        return None
+    latest = readings[-REPLAYED - 1 :]
+    return Learned(packed, signal, np.diff(latest), float(readings.mean() - latest[0]))
+
+
+def fitted(changes: Floats) -> tuple[float, float, Floats, float]:
+    """q, the noise's whole variance, the coefficients a, and φ. It begins with a resonance at the
+    spectrum's peak, and adds parameters while they pay."""
+    frequencies, power, weights = periodogram(changes)
+    spectrum = Spectrum(frequencies, power, weights)
+
+    def descend(start: list[float], order: int) -> tuple[float, int, Floats]:
+        high = np.array([20, 5, *[LARGEST_PARTIAL] * order, math.atanh(LARGEST_CORRELATION)])
+        low = np.array([-30, math.log(LEAST_NOISE), *-high[2:]])
+        size = len(start)
+        found, deviance = spectrum.descend(np.array(start), low[:size], high[:size], 0, order)
+        return deviance + PENALTY * size, order, found
+
+    floor = math.log(max(power[len(power) * 3 // 4 :].mean(), LEAST_NOISE))
+    peak = math.atanh(0.999 * math.cos(frequencies[power.argmax()]))
+    white = descend([floor - 3, floor, peak, -1.5], 2)
+    best = min(white, descend([*white[2], 0.3], 2), key=lambda fit: fit[0])
+    longer = descend([*best[2][:4], *[0.0] * (ORDER - 2), *best[2][4:]], ORDER)
+    _, order, found = min(best, longer, key=lambda fit: fit[0])
+    signal = np.zeros(ORDER)
+    signal[:order] = coefficients(found[2 : 2 + order])
+    return math.exp(found[0]), math.exp(found[1]), signal, math.tanh(found[2 + order :].sum())
+
+
+def periodogram(changes: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each band's frequency, the readings' power there, and the readings that it stands for.
+    It is taken of the changes, whose spectrum is flatter, and then divided by |1 − e^(−iω)|²."""
+    taper, colour, starts, widths, frequencies = _bands(len(changes))
+    power = np.abs(np.fft.rfft(taper * (changes - changes.mean()))[1:]) ** 2 * colour
+    return frequencies, np.add.reduceat(power, starts) / widths, 2 * widths
+
+
+@lru_cache(16)
+def _bands(length: int) -> tuple[Floats, Floats, Integers, Floats, Floats]:
+    from_end = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
+    taper = np.sin(np.pi / 2 * np.minimum(from_end / (TAPER * length), 1)) ** 2
+    frequencies = np.arange(1, length // 2 + 1) * math.tau / length
+    colour = 1 / ((2 - 2 * np.cos(frequencies)) * (taper @ taper))
+    starts = [0]
+    while (start := starts[-1] + max(1, min(starts[-1] // BANDS, length // 64))) < length // 2:
+        starts.append(start)
+    widths = np.diff([*starts, length // 2]).astype(np.float64)
+    return taper, colour, np.array(starts), widths, np.add.reduceat(frequencies, starts) / widths

@@ -1,0 +1,175 @@
+"""The models that a channel may follow, each with its steady Kalman gain.
+
+Each is a signal read through AR(1) noise, in seven states:
+
+    x[t] = F x[t-1] + w[t],  cov w = Q          y[t] = signal[t] + noise[t] = H x[t]
+
+A fixed candidate's signal is a level, a damped slope and two cycles. The learned candidate, from
+`autoregression.py`, has an autoregression where those have the slope and the cycles. A gain
+depends only on ratios of variances, so one table serves every channel of about the same period.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamkf.arrays import Floats
+
+STATES = 7
+LEVEL, DAILY, SECOND, SLOPE, NOISE = 0, 1, 3, 5, 6  # a cycle takes two states
+ORDER = 5  # of the learned autoregression, which takes the states between LEVEL and NOISE
+READOUT = np.array([1.0, 1, 0, 1, 0, 0, 1])
+LEARNED_READOUT = np.array([1.0, 1, 0, 0, 0, 0, 1])
+
+HOUR, DAY, TIDE = 3600.0, 86400.0, 44714.16  # seconds; the tide is the moon's, M2
+CYCLE_DAMPING = 0.9999  # a step: just enough to keep a cycle that is never excited bounded
+SHORTEST_CYCLE = 2.5  # steps: a quicker one is lost between the readings
+DOUBLINGS = 13  # 8,192 steps, in which the slowest candidate settles
+# Correlated noise can pass for signal, and taking signal out is the worse mistake. So each reading
+# costs a candidate this much log likelihood, times its φ².
+DOUBT = 0.02
+
+
+class Candidate(NamedTuple):
+    """Variances are in units of the noise's."""
+
+    drift: float  # the variance that a step adds to the level, or to the slope if there is one
+    damping: float = 0.0  # ρ: how much of the slope is left a step later
+    second: float = 0.0  # the period of the cycle beside the daily one; 0 for no cycles
+    unrest: float = 0.0  # the variance that an hour adds to each cycle
+    correlation: float = 0.0  # φ, of the noise
+
+
+_NO_NOISE = 1e6  # a drift that leaves the noise nothing to explain
+_SIGNALS = [
+    *(Candidate(drift) for drift in (1e-6, 1e-3, 0.03, 1)),
+    *(Candidate(drift, 0.9) for drift in (1e-3, 0.3)),
+    Candidate(1e-3, 0, DAY / 2, 1e-3),
+    Candidate(0.03, 0, DAY / 2, 1e-3),
+    Candidate(0.3, 0, DAY / 2, 1e-3),
+    Candidate(0.02, 0.9, DAY / 2, 1e-3),
+    Candidate(5e-4, 0.9, DAY / 2, 0.03),
+    Candidate(1, 0, DAY / 2, 0.03),
+    Candidate(1e-4, 0, TIDE, 1e-4),
+    Candidate(1e-4, 0, TIDE, 1e-3),
+    Candidate(0.03, 0, TIDE, 1e-3),
+    Candidate(0.06, 0.9, TIDE, 1e-3),
+    Candidate(1e-3, 0, TIDE, 0.03),
+    Candidate(0.1, 0, TIDE, 0.03),
+]
+CANDIDATES = [
+    # The raw reading comes first: with no slope, this is "no change" with no noise.
+    *(Candidate(_NO_NOISE, damping) for damping in (0, 0.6, 0.9)),
+    *(signal._replace(correlation=phi) for signal in _SIGNALS for phi in (0, 0.5, 0.75)),
+    Candidate(1e-3, correlation=0.85),
+    Candidate(1e-2, correlation=0.85),
+    Candidate(0.03, correlation=-0.5),
+]
+
+
+class Table(NamedTuple):
+    """A column for each candidate. Variances are in units of its innovation variance, S."""
+
+    gain: Floats  # (STATES, ·): K
+    cross: Floats  # (STATES, ·): the covariance of the signal's error with the state's, filtered
+    growth: Floats  # (DOUBLINGS, ·): the variance of the signal's error, 1, 2, 4 … steps later
+    noise: Floats  # the variance of the noise
+    correlation: Floats
+    damping: Floats
+    tidal: Floats  # 1 if the second cycle is the tide, and 0 if it is half a day
+    doubt: Floats
+
+    def packed(self) -> Floats:
+        return np.vstack(self)
+
+    @classmethod
+    def unpacked(cls, rows: Floats) -> "Table":
+        gain, cross, growth, rest = np.split(rows, np.cumsum([STATES, STATES, DOUBLINGS]))
+        return cls(gain, cross, growth, *rest)
+
+
+def rotation(angle: float) -> Floats:
+    return np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+
+
+def matrices(candidate: Candidate, period: float) -> tuple[Floats, Floats]:
+    """F and Q, for steps of so many seconds."""
+    drift, damping, second, unrest, phi = candidate
+    move, noise = np.zeros((2, STATES, STATES))
+    move[LEVEL, [LEVEL, SLOPE]], move[SLOPE, SLOPE], move[NOISE, NOISE] = 1, damping, phi
+    drifting = SLOPE if damping else LEVEL
+    noise[drifting, drifting], noise[NOISE, NOISE] = drift, 1 - phi**2
+    for first, seconds in ((DAILY, DAY), (SECOND, second)):
+        if second and seconds > SHORTEST_CYCLE * period:
+            pair = slice(first, first + 2)
+            move[pair, pair] = CYCLE_DAMPING * rotation(math.tau * period / seconds)
+            noise[pair, pair] = np.eye(2) * unrest * period / HOUR
+    return move, noise
+
+
+def learned_move(coefficients: Floats, correlation: float) -> Floats:
+    """F of the learned candidate: a level, the companion matrix, and the noise."""
+    move = np.eye(STATES, k=-1)
+    move[LEVEL + 1], move[NOISE] = [0, *coefficients, 0], 0
+    move[LEVEL, LEVEL], move[NOISE, NOISE] = 1, correlation
+    return move
+
+
+def filtered_covariance(move: Floats, noise: Floats, readout: Floats) -> Floats:
+    """The limit of P = P⁻ − P⁻H'HP⁻ / HP⁻H', where P⁻ = FPF' + Q, for a stack of systems.
+
+    Read as y[t+1] = HF x[t] + H w[t+1], the system has the measurement noise r = HQH' that the
+    doubling algorithm needs (Anderson and Moore, "Optimal Filtering"). Each pass doubles the steps:
+
+        W = (I + GP)⁻¹,   P += A'PWA,   G += AWGA',   A = AWA
+    """
+    shared, seen = (noise @ readout)[:, :, None], (readout @ move)[:, None, :]
+    r = (readout @ shared)[:, None]
+    a, g, p = (move - shared @ seen / r).mT, seen.mT @ seen / r, noise - shared @ shared.mT / r
+    identity = np.eye(STATES)
+    for _ in range(DOUBLINGS):
+        w = np.linalg.inv(identity + g @ p)
+        wa = w @ a
+        p, g, a = p + a.mT @ p @ wa, g + a @ w @ g @ a.mT, a @ wa
+    return np.asarray((p + p.mT) / 2)
+
+
+def steady_state(move: Floats, noise: Floats, readout: Floats) -> Table:
+    """S = HP⁻H' and K = P⁻H' / S, for a stack of systems."""
+    signal = readout * (np.arange(STATES) != NOISE)
+    filtered = filtered_covariance(move, noise, readout)
+    moves, noises = [move], [noise]
+    for _ in range(DOUBLINGS - 1):
+        noises.append(moves[-1] @ noises[-1] @ moves[-1].mT + noises[-1])
+        moves.append(moves[-1] @ moves[-1])
+    ahead = np.array(moves) @ filtered @ np.array(moves).mT + noises
+    innovation, phi = ahead[0] @ readout @ readout, move[:, NOISE, NOISE]
+    return Table(
+        gain=(ahead[0] @ readout).T / innovation,
+        cross=(filtered @ signal).T / innovation,
+        growth=np.maximum.accumulate(ahead @ signal @ signal) / innovation,
+        noise=noise[:, NOISE, NOISE] / (1 - phi**2) / innovation,
+        correlation=phi,
+        damping=np.zeros_like(phi),
+        tidal=np.zeros_like(phi),
+        doubt=DOUBT * phi**2,
+    )
+
+
+def table_period(period: float) -> float:
+    """Periods share a table if they are within a factor of √2, where gains hardly differ. Below
+    a hundredth of a second and above a day, no cycle can be seen at all."""
+    return float(2 ** (round(2 * math.log2(min(max(period, 0.01), DAY))) / 2))
+
+
+@lru_cache(64)
+def fixed_table(period: float) -> Floats:
+    """The packed table of CANDIDATES, for a `table_period`."""
+    move, noise = map(np.array, zip(*(matrices(c, period) for c in CANDIDATES), strict=True))
+    table = steady_state(move, noise, READOUT)._replace(
+        damping=np.array([c.damping for c in CANDIDATES], float),
+        tidal=np.array([c.second == TIDE for c in CANDIDATES], float),
+    )
+    return table.packed()

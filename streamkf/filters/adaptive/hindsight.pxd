@@ -1,0 +1,39 @@
+cimport cython
+from libc cimport math
+
+from streamkf.filters.adaptive.kernels.bank cimport Bank, Lagged
+from streamkf.filters.adaptive.moments cimport Moments
+
+cdef int MISSING, OK, SHIFT, SPIKE, STUCK, SUSPECT, SOON, MOST_REVISIONS
+cdef double SPIKE_STEPS, SPIKE_RECENT, UNDONE, CERTAIN, SETTLED, inf, nan
+
+
+@cython.final
+cdef class Row:
+    cdef public int flag, revisions
+    cdef public double reading, estimate, variance, share, before, jump, severity, least, most
+    cdef public Lagged lagged
+
+
+@cython.final
+cdef class Hindsight:
+    cdef Py_ssize_t _lag
+    cdef public object rows
+    cdef list _open
+
+    @cython.locals(row=Row)
+    cdef void add(self, int flag, double reading, double estimate, double variance)
+
+    @cython.locals(row=Row)
+    cdef void follow(self, Bank bank, Moments m, double share, double before, double severity)
+
+    @cython.locals(row=Row)
+    cdef void revise(self, Bank bank, int flag, double change, double extra)
+
+    @cython.locals(row=Row)
+    cdef void _take_held(self)
+
+    cpdef bint is_due(self)
+
+    @cython.locals(row=Row)
+    cpdef Row release(self)

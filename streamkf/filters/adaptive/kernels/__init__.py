@@ -1,0 +1,1 @@
+"""The compiled forms of `bank`, `regressors` and `experts`, which have the equations."""

@@ -1,0 +1,1 @@
+from streamkf.filters.adaptive.experts import Experts as Experts

@@ -1,0 +1,28 @@
+cimport cython
+
+cdef enum:
+    LAGS = 3
+    MEANS = 5
+    ECHOES = 6
+    WAVES = 9
+    SIZE = LAGS + MEANS + ECHOES + 2 * WAVES
+    BINS = 80
+
+
+@cython.final
+cdef class Regressors:
+    cdef public double time, remembered, in_bin
+    cdef double _past[LAGS + MEANS]
+    cdef double _bins[BINS]
+    cdef double _values[SIZE]
+    cdef double _spans[MEANS]
+    cdef double _lags[ECHOES]
+    cdef double _period, _width
+    cdef double _turn_seconds
+    cdef double _turn[WAVES][2]
+
+    cpdef void advance(self, double seconds) noexcept
+    cpdef void measure(self, double reading) noexcept
+    cpdef void remember(self, double reading) noexcept
+    cpdef void shift(self, double change) noexcept
+    cdef inline double _place(self, double time) noexcept

@@ -1,0 +1,1 @@
+from streamkf.filters.adaptive.regressors import Regressors as Regressors

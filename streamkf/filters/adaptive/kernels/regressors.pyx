@@ -1,0 +1,94 @@
+"""`adaptive.regressors`, compiled."""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport M_PI, cos, sin
+
+from streamkf.filters.adaptive.kernels.shared cimport view
+
+from streamkf.filters.adaptive import regressors as plain
+
+cnp.import_array()
+
+assert (plain.SIZE, plain.BINS) == (SIZE, BINS)
+cdef double[WAVES] PERIODS = plain.WAVES.tolist()
+cdef double LAST_BIN = 1e18  # that a 64-bit integer can count
+
+
+@cython.final
+cdef class Regressors:
+    def __cinit__(self, double period, double horizon, double reading):
+        self._spans, self._lags = plain.spans(period, horizon), plain.echo_lags(horizon)
+        self._period, self._width = period, plain.bin_width(period)
+        self.in_bin, self._turn_seconds = 1, -1
+        self.shift(reading)
+        for i in range(WAVES):
+            self._values[SIZE - 2 * WAVES + 2 * i] = 1
+
+    @property
+    def past(self):
+        return view(self, self._past, LAGS + MEANS)
+
+    @property
+    def bins(self):
+        return view(self, self._bins, BINS)
+
+    @property
+    def values(self):
+        return view(self, self._values, SIZE)
+
+    cpdef void advance(self, double seconds) noexcept:
+        cdef int i
+        cdef double angle, a, b
+        cdef double* waves = self._values + SIZE - 2 * WAVES
+        self.time += seconds
+        if seconds != self._turn_seconds:
+            self._turn_seconds = seconds
+            for i in range(WAVES):
+                angle = 2 * M_PI * seconds / PERIODS[i]
+                self._turn[i][0], self._turn[i][1] = cos(angle), sin(angle)
+        for i in range(WAVES):
+            a, b = waves[2 * i], waves[2 * i + 1]
+            waves[2 * i] = a * self._turn[i][0] - b * self._turn[i][1]
+            waves[2 * i + 1] = b * self._turn[i][0] + a * self._turn[i][1]
+
+    cpdef void measure(self, double reading) noexcept:
+        cdef int i
+        cdef long long before, newest = <long long> self._place(self.remembered)
+        cdef double place, first, echo
+        for i in range(LAGS + MEANS):
+            self._values[i] = reading - self._past[i]
+        for i in range(ECHOES):
+            place, echo = self._place(self.time - self._lags[i]) - 0.5, reading
+            before = <long long> max(place, 0.0)
+            if place >= 0 and newest - BINS < before < newest - 1:
+                first = self._bins[before % BINS]
+                echo = first + (place - before) * (self._bins[(before + 1) % BINS] - first)
+            self._values[LAGS + MEANS + i] = reading - echo
+
+    cpdef void remember(self, double reading) noexcept:
+        cdef int i
+        cdef long long skipped, before = <long long> self._place(self.remembered)
+        cdef long long now = <long long> self._place(self.time)
+        cdef double* means = self._past + LAGS
+        for skipped in range(max(before + 1, now - BINS), now):
+            self._bins[skipped % BINS] = (self._past[0] + reading) / 2
+        for i in range(MEANS):
+            means[i] += min((self.time - self.remembered) / self._spans[i], 1.0) * (
+                reading - means[i]
+            )
+        for i in range(LAGS - 1, 0, -1):
+            self._past[i] = self._past[i - 1]
+        self.in_bin = self.in_bin + 1 if now == before else 1
+        self._bins[now % BINS] += (reading - self._bins[now % BINS]) / self.in_bin
+        self._past[0], self.remembered = reading, self.time
+
+    cpdef void shift(self, double change) noexcept:
+        cdef int i
+        for i in range(LAGS + MEANS):
+            self._past[i] += change
+        for i in range(BINS):
+            self._bins[i] += change
+
+    cdef inline double _place(self, double time) noexcept:
+        return min((time + self._period / 2) / self._width, LAST_BIN)

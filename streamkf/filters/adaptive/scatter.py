@@ -1,0 +1,35 @@
+"""How the size of the innovations behaves.
+
+A sensor's noise is steady in size. Scatter that comes and goes, as gusts and clouds do, is the
+world's, and taking it out would make the estimate worse than the reading. It shows as a
+correlation between each innovation's size and the sizes of the last few.
+"""
+
+MEMORY = 500.0  # readings
+RECENT = 8.0  # readings
+CLIP = 1.5  # standard deviations, so that spikes do not pass for clustering
+# Steady noise stays under the first of these correlations. At the second, all scatter is left in.
+STEADY = 0.025
+CLUSTERED = 0.065
+QUIET = 0.15  # a recent size, in standard deviations, that shows the scale to be far too large
+
+
+class Scatter:
+    def __init__(self) -> None:
+        self.count = 0
+        self.mean = self.recent = 0.8  # of the size of a standard normal
+        self.covariance, self.variance = 0.0, 1.0
+        self.clustering = 0.0  # from 0 to 1
+
+    def add(self, surprise: float) -> None:
+        self.count += 1
+        size, rate = min(abs(surprise), CLIP), 1 / min(self.count + RECENT, MEMORY)
+        self.mean += rate * (size - self.mean)
+        self.covariance += rate * ((size - self.mean) * (self.recent - self.mean) - self.covariance)
+        self.variance += rate * ((size - self.mean) ** 2 - self.variance)
+        self.recent += (size - self.recent) / RECENT
+        correlation = self.covariance / max(self.variance, 1e-9)
+        self.clustering = min(max((correlation - STEADY) / (CLUSTERED - STEADY), 0.0), 1.0)
+
+    def is_quiet(self) -> bool:
+        return self.recent < QUIET
