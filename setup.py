@@ -7,7 +7,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # No -march and no fast-math: the kernels choose their instructions when they run, and need NaN.
-FLAGS = ["-O3", "-g0", "-fno-math-errno"]
+FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 PACKAGE = Path("streamkf")
 HEADERS = [str(path) for path in sorted(PACKAGE.rglob("*.h"))]
 DIRECTIVES = {

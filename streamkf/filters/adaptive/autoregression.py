@@ -25,13 +25,15 @@ from streamkf.filters.adaptive.candidates import (
 from streamkf.models.ar_process import coefficients
 from streamkf.models.whittle import Spectrum
 
+LENGTH = 1024  # steps of history that a fit reads
 FEWEST = 24  # readings
 TAPER = 0.1  # of the record at each end, so that a strong peak does not leak over the noise floor
 BANDS = 12  # frequencies are pooled in bands as wide as their number over this
-PENALTY = 6.0  # the deviance that a further parameter must earn
+PENALTY = 4.0  # the deviance that a further parameter must earn
 LARGEST_PARTIAL = 4.5  # as an inverse tanh: a partial autocorrelation of 0.99975
 LARGEST_CORRELATION = 0.85  # of the noise. Anything slower is taken for signal
 LEAST_NOISE = 1e-3  # of the variance of a change
+FLOOR_ERRORS = 3.0  # over √frequencies: how far under the noise the spectrum's floor may lie by chance
 LEVEL_MEMORY = 1000.0  # steps, over which the signal's mean is followed
 DOUBT = 0.003  # further log likelihood a reading, since it was chosen to fit these readings
 REPLAYED = 128  # steps, through which a new member is run to find its state
@@ -44,6 +46,31 @@ class Learned(NamedTuple):
     coefficients: Floats
     changes: Floats
     level: float
+
+
+class Fit(NamedTuple):
+    cost: float
+    order: int
+    parameters: list[float]  # as `Spectrum` takes them
+
+    @property
+    def noise(self) -> float:
+        return math.exp(self.parameters[1])
+
+    @property
+    def phi(self) -> float:
+        return math.tanh(sum(self.parameters[2 + self.order :]))
+
+
+class _Bands(NamedTuple):
+    """All that depends only on a record's length."""
+
+    taper: Floats
+    cosines: Floats  # of each frequency of the periodogram
+    colour: Floats
+    starts: Integers
+    widths: Floats
+    frequencies: Floats  # of each band
 
 
 def learn(history: Floats) -> Learned | None:
@@ -70,37 +97,43 @@ def learn(history: Floats) -> Learned | None:
 def fitted(changes: Floats) -> tuple[float, float, Floats, float]:
     """q, the noise's whole variance, the coefficients a, and φ. It begins with a resonance at the
     spectrum's peak, and adds parameters while they pay."""
-    frequencies, power, weights = periodogram(changes)
-    spectrum = Spectrum(frequencies, power, weights)
+    bands = _bands(len(changes))
+    # The changes have the flatter spectrum, so theirs is taken, and divided by |1 − e^(−iω)|².
+    periodogram = np.abs(np.fft.rfft(bands.taper * (changes - changes.mean()))[1:]) ** 2
+    periodogram *= bands.colour
+    power = np.add.reduceat(periodogram, bands.starts) / bands.widths
+    spectrum = Spectrum(bands.frequencies, power, 2 * bands.widths)
 
-    def descend(start: list[float], order: int) -> tuple[float, int, Floats]:
-        high = np.array([20, 5, *[LARGEST_PARTIAL] * order, math.atanh(LARGEST_CORRELATION)])
-        low = np.array([-30, math.log(LEAST_NOISE), *-high[2:]])
+    def descend(start: list[float], order: int, most_noise: float = 5) -> Fit:
+        phi = math.atanh(LARGEST_CORRELATION)
+        high = np.array([20, most_noise, *[LARGEST_PARTIAL] * order, phi])
+        low = np.array([-30, math.log(LEAST_NOISE), *[-LARGEST_PARTIAL] * order, -phi])
         size = len(start)
         found, deviance = spectrum.descend(np.array(start), low[:size], high[:size], 0, order)
-        return deviance + PENALTY * size, order, found
+        return Fit(deviance + PENALTY * size, order, found.tolist())
 
     floor = math.log(max(power[len(power) * 3 // 4 :].mean(), LEAST_NOISE))
-    peak = math.atanh(0.999 * math.cos(frequencies[power.argmax()]))
-    white = descend([floor - 3, floor, peak, -1.5], 2)
-    best = min(white, descend([*white[2], 0.3], 2), key=lambda fit: fit[0])
-    longer = descend([*best[2][:4], *[0.0] * (ORDER - 2), *best[2][4:]], ORDER)
-    _, order, found = min(best, longer, key=lambda fit: fit[0])
+    peak = math.atanh(0.999 * math.cos(bands.frequencies[power.argmax()]))
+    best = descend([floor - 3, floor, peak, -1.5], 2)
+    best = min(best, descend([*best.parameters, 0.3], 2))
+    longer = [*best.parameters[:4], *[0.0] * (ORDER - 2), *best.parameters[4:]]
+    best = min(best, descend(longer, ORDER))
+
+    # A sawtooth's harmonics can pass for noise, but between them the spectrum falls to the true
+    # floor. Noise alone gives a periodogram whose median is log 2 times its density.
+    density = best.noise * (1 - best.phi**2) / (1 + best.phi**2 - 2 * best.phi * bands.cosines)
+    middle = len(density) // 2
+    room = np.partition(periodogram / density, middle)[middle] / math.log(2)
+    if room < 1 - FLOOR_ERRORS / math.sqrt(len(density)):
+        white = math.log(max(room * density[middle:].mean(), LEAST_NOISE))
+        best = descend(longer[: 2 + ORDER], ORDER, white)
     signal = np.zeros(ORDER)
-    signal[:order] = coefficients(found[2 : 2 + order])
-    return math.exp(found[0]), math.exp(found[1]), signal, math.tanh(found[2 + order :].sum())
-
-
-def periodogram(changes: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each band's frequency, the readings' power there, and the readings that it stands for.
-    It is taken of the changes, whose spectrum is flatter, and then divided by |1 − e^(−iω)|²."""
-    taper, colour, starts, widths, frequencies = _bands(len(changes))
-    power = np.abs(np.fft.rfft(taper * (changes - changes.mean()))[1:]) ** 2 * colour
-    return frequencies, np.add.reduceat(power, starts) / widths, 2 * widths
+    signal[: best.order] = coefficients(np.array(best.parameters[2 : 2 + best.order]))
+    return math.exp(best.parameters[0]), best.noise, signal, best.phi
 
 
 @lru_cache(16)
-def _bands(length: int) -> tuple[Floats, Floats, Integers, Floats, Floats]:
+def _bands(length: int) -> _Bands:
     from_end = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
     taper = np.sin(np.pi / 2 * np.minimum(from_end / (TAPER * length), 1)) ** 2
     frequencies = np.arange(1, length // 2 + 1) * math.tau / length
@@ -109,4 +142,5 @@ def _bands(length: int) -> tuple[Floats, Floats, Integers, Floats, Floats]:
     while (start := starts[-1] + max(1, min(starts[-1] // BANDS, length // 64))) < length // 2:
         starts.append(start)
     widths = np.diff([*starts, length // 2]).astype(np.float64)
-    return taper, colour, np.array(starts), widths, np.add.reduceat(frequencies, starts) / widths
+    centres = np.add.reduceat(frequencies, starts) / widths
+    return _Bands(taper, np.cos(frequencies), colour, np.array(starts), widths, centres)

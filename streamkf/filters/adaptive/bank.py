@@ -68,7 +68,7 @@ class Bank:
         self.elapsed = 0.0  # seconds since the last reading that was used
         self.signal, self.signal_variance = 0.0, variance
         self.reading, self.variance = 0.0, variance  # of the reading that is predicted
-        self.gain, self.best = 1.0, 0
+        self.gain, self.correlation, self.best = 1.0, 0.0, 0
         self.set_period(period)
         # Until there is something to learn from, the learned member is the raw reading.
         self.learned, self.coefficients = self._fixed[:, :1].copy(), np.zeros(ORDER)
@@ -76,8 +76,7 @@ class Bank:
     def set_period(self, period: float) -> None:
         self.period, self._fixed = period, fixed_table(table_period(period))
 
-    @property
-    def _table(self) -> Table:
+    def table(self) -> Table:
         return Table.unpacked(np.hstack([self._fixed, self.learned]))
 
     def predict(self, seconds: float) -> None:
@@ -88,7 +87,7 @@ class Bank:
         readings, excess = self._read(self.state), self._excess_now()
         self.reading = float(self.weight @ readings)
         self.variance = float(self.weight @ (self.scale * (1 + excess)))
-        self._average(readings - self.state[NOISE], self._table.growth[0] + excess)
+        self._average(readings - self.state[NOISE], self.table().growth[0] + excess)
 
     def correct(self, change: float, extra: float, rate: float, least: float, noise: float) -> None:
         """Take in a reading. With e = y − Hx, b its extra noise, u the level's unit vector and
@@ -101,7 +100,7 @@ class Bank:
         `least` is the least S that readings of this resolution can show. `noise` is the variance
         that the user states, or NaN.
         """
-        table, readings = self._table, self._read(self.state)
+        table, readings = self.table(), self._read(self.state)
         self.scale = np.maximum(self.scale, least)
         errors, excess = change - readings, self._excess_now()
         width, k = self._width(excess, extra), 1 - table.gain[NOISE]
@@ -113,7 +112,7 @@ class Bank:
         misses = errors**2 / (width * self.scale)
         self._weigh(misses, width, noise)
         self.scale *= 1 + rate * (np.minimum(misses, SCALE_CLIP) - 1)
-        self.gain = float(self.weight @ k)
+        self.gain, self.correlation = float(self.weight @ k), float(self.weight @ table.correlation)
         self._average(signals, np.maximum(table.growth[0] + left, 0))
 
     def _weigh(self, misses: Floats, width: Floats, noise: float) -> None:
@@ -121,7 +120,7 @@ class Bank:
 
         ℓ = FORGETTING ℓ − TEMPER (log S + (ν + 1) log(1 + e² / νS)) − doubt
         """
-        table = self._table
+        table = self.table()
         tails = (TAILS + 1) * np.log1p(np.minimum(misses, WORST_MISS) / TAILS)
         costs = TEMPER * (np.log(self.scale * width / self.variance) + tails) + table.doubt
         if noise > 0:
@@ -141,6 +140,10 @@ class Bank:
     def widen(self, variance: float) -> None:
         """The level may have moved, by this variance."""
         self.excess += variance / self.scale
+
+    def inflate(self, rate: float) -> None:
+        """Learn from a surprise that was passed over only that it was one."""
+        self.scale *= 1 + rate * (SCALE_CLIP - 1)
 
     def restart_lost(self) -> None:
         lost = self.scale > LOST * self.variance
@@ -164,7 +167,7 @@ class Bank:
 
     def lagged(self, origin: float) -> Lagged:
         """The best member's estimate now. `origin` is the last reading that was used."""
-        table, i, lagged = self._table, self.best, Lagged()
+        table, i, lagged = self.table(), self.best, Lagged()
         lagged.member = i
         lagged.mean = origin + self._read(self.state)[i] - self.state[NOISE, i]
         if self.elapsed:  # between readings, all of the error is taken to be the level's
@@ -201,7 +204,7 @@ class Bank:
     def _moves(self, start: float, stop: float) -> Floats:
         """Each member's F between two times since the last reading. Cycles keep to the clock."""
         (before, whole_before), (after, whole_after) = self._steps(start), self._steps(stop)
-        steps, whole, table = after - before, whole_after - whole_before, self._table
+        steps, whole, table = after - before, whole_after - whole_before, self.table()
         daily, half_daily, tidal = (
             CYCLE_DAMPING**steps * rotation(math.tau * (stop - start) / seconds)
             for seconds in (DAY, DAY / 2, TIDE)
@@ -219,23 +222,23 @@ class Bank:
         return moves
 
     def _learned_move(self) -> Floats:
-        return learned_move(self.coefficients, self._table.correlation[LEARNED])
+        return learned_move(self.coefficients, self.table().correlation[LEARNED])
 
     def _read(self, states: Floats) -> Floats:
         return np.append(READOUT @ states[:, :LEARNED], LEARNED_READOUT @ states[:, LEARNED])
 
     def _excess_now(self) -> Floats:
         """With what a gap has added: the table's growth, joined by straight lines."""
-        steps, growth = max(self._steps(self.elapsed)[0], 1), self._table.growth
+        steps, growth = max(self._steps(self.elapsed)[0], 1), self.table().growth
         rung = min(int(math.log2(steps)), DOUBLINGS - 2)
         grown = growth[rung] + (steps / 2**rung - 1) * (growth[rung + 1] - growth[rung])
         return np.asarray(self.excess + (grown - growth[0]))
 
     def _width(self, excess: Floats, extra: float) -> Floats:
         """1 + a + b. A reading more precise than usual can shed only noise that is white."""
-        table = self._table
+        table = self.table()
         white = np.where(table.correlation == 0, table.noise, 0)
         return np.asarray(1 + excess + np.maximum(extra / self.scale, -MOST_PRECISE * white))
 
     def _gains(self, excess: Floats, width: Floats) -> Floats:
-        return np.asarray((self._table.gain + np.outer(np.eye(STATES)[LEVEL], excess)) / width)
+        return np.asarray((self.table().gain + np.outer(np.eye(STATES)[LEVEL], excess)) / width)

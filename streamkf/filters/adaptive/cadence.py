@@ -13,7 +13,7 @@ class Cadence:
         self.period = 1.0  # seconds
         self.count = -1  # of gaps: the first reading has none
         self.unusual = 0
-        self.gaps = array("d", bytes(8 * WINDOW))
+        self.gaps = array("d", [0]) * WINDOW
 
     def add(self, gap: float) -> None:
         self.count += 1

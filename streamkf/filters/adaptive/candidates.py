@@ -62,9 +62,10 @@ _SIGNALS = [
 CANDIDATES = [
     # The raw reading comes first: with no slope, this is "no change" with no noise.
     *(Candidate(_NO_NOISE, damping) for damping in (0, 0.6, 0.9)),
-    *(signal._replace(correlation=phi) for signal in _SIGNALS for phi in (0, 0.5, 0.75)),
+    *(signal._replace(correlation=phi) for signal in _SIGNALS for phi in (0, 0.55)),
     Candidate(1e-3, correlation=0.85),
-    Candidate(1e-2, correlation=0.85),
+    Candidate(1e-2, correlation=0.8),
+    Candidate(0.03, 0, DAY / 2, 1e-3, 0.8),
     Candidate(0.03, correlation=-0.5),
 ]
 
@@ -80,6 +81,7 @@ class Table(NamedTuple):
     damping: Floats
     tidal: Floats  # 1 if the second cycle is the tide, and 0 if it is half a day
     doubt: Floats
+    drive: Floats  # the variance that a step adds to the signal
 
     def packed(self) -> Floats:
         return np.vstack(self)
@@ -155,6 +157,7 @@ def steady_state(move: Floats, noise: Floats, readout: Floats) -> Table:
         damping=np.zeros_like(phi),
         tidal=np.zeros_like(phi),
         doubt=DOUBT * phi**2,
+        drive=noise @ signal @ signal / innovation,
     )
 
 

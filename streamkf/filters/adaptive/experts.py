@@ -10,16 +10,18 @@ A regression with more terms is right sooner or later, and the blend says when.
 
 import numpy as np
 
-from streamkf.filters.adaptive.regressors import SIZE, Regressors
+from streamkf.filters.adaptive.regressors import CHANGES, SIZE, Regressors
 
 NESTS = 4, 8, 14, 18, SIZE  # up to the short means, the long ones, the echoes, the sun and the tide
 EXPERTS = 2 + len(NESTS)
-SLOTS = 8  # forecasts that wait to be learned from, so memory does not grow with the horizon
+# Forecasts that wait to be learned from, so that memory does not grow with the horizon. Seven
+# divides no usual horizon, so the rows do not always fall at the same times of day.
+SLOTS = 7
 # In readings' worth of evidence. A daily wave gets the most: weather looks like one for days.
-RIDGE = np.repeat([0.1, 1.0, 30.0, 3.0], [8, 6, 4, SIZE - 18])
+RIDGE = np.repeat([0.1, 1.0, 50.0, 2.0], [4, CHANGES - 4, 4, SIZE - CHANGES - 4])
 SOLVE_EVERY = 32  # rows
 MEMORY = 3000.0, 5.0  # of the regressions: so many steps, and so many horizons more
-LOSS_MEMORY = 400.0, 8.0  # likewise of each expert's absolute error
+LOSS_MEMORY = 400.0, 5.0  # likewise of each expert's absolute error
 SHARPNESS = 20  # a weight goes as that error to the power of minus this: 5% worse gets a third
 COLLINEAR = 1e-10  # a regressor with less than this share of its own is left out
 
@@ -35,7 +37,7 @@ class Experts:
         self.coefficients = np.zeros(sum(NESTS))
         self.loss, self.blend = np.zeros(EXPERTS), np.eye(EXPERTS)[0]
         self.guesses = np.zeros(EXPERTS)
-        self.waiting = np.zeros((SLOTS, SIZE + EXPERTS))
+        self.waiting = np.zeros((SLOTS, CHANGES + EXPERTS))
 
     def guess(self, regressors: Regressors, to_estimate: float) -> float:
         nested = np.split(self.coefficients, np.cumsum(NESTS)[:-1])
@@ -43,11 +45,12 @@ class Experts:
         return float(self.blend @ self.guesses)
 
     def keep(self, slot: int, regressors: Regressors) -> None:
-        """What the last `guess` was made from, until it falls due."""
-        self.waiting[slot] = *regressors.values, *self.guesses
+        """What the last `guess` was made from, until it falls due. The waves can be found again."""
+        self.waiting[slot] = *regressors.values[:CHANGES], *self.guesses
 
-    def learn(self, slot: int, change: float, weight: float) -> None:
-        x, guesses = np.split(self.waiting[slot], [SIZE])
+    def learn(self, slot: int, regressors: Regressors, change: float, weight: float) -> None:
+        changes, guesses = np.split(self.waiting[slot], [CHANGES])
+        x = np.append(changes, regressors.waves_before())
         self.gram += weight * np.outer(x, x)[np.tril_indices(SIZE)]
         self.moment += weight * x * change
         self.rows += 1

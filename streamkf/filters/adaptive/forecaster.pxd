@@ -6,14 +6,13 @@ from streamkf.filters.adaptive.kernels.experts cimport Experts
 from streamkf.filters.adaptive.kernels.regressors cimport Regressors
 from streamkf.filters.adaptive.moments cimport Extreme, Moments
 
-cdef int SLOTS
-cdef double LATE, HUBER, RESIDUAL_MEMORY, PAYOFF_MEMORY, TRUST, LARGEST_FADING
+cdef int SLOTS, EXPERIENCE
+cdef double LATE, HUBER, RESIDUAL_MEMORY, PAYOFF_MEMORY, TRUST, CAUTION, LARGEST_FADING
 
 
 @cython.final
-cdef class Issued:
+cdef class Issued(Signs):
     cdef public double due, start, guess, change, step, width
-    cdef public Signs signs
 
 
 @cython.final
@@ -21,7 +20,7 @@ cdef class Forecaster:
     cdef double _ahead, _stride
     cdef Signs _signs
     cdef public double period, horizon, next_issue, last, mean, guess, width
-    cdef public double residual, largest, payoff, stake
+    cdef public double residual, largest, payoff, stake, misses, trust
     cdef public long long made, checked
     cdef public Regressors regressors
     cdef public Experts experts
@@ -36,3 +35,4 @@ cdef class Forecaster:
     cdef void _forecast(self, double level, double estimate, Moments m, Signs signs) noexcept
     cdef bint _is_breaking(self, Extreme extreme) noexcept
     cdef void _check(self, double reading, double now) noexcept
+    cdef void _update_trust(self, double guess, double change) noexcept

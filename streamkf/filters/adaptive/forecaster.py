@@ -15,19 +15,22 @@ from streamkf.filters.adaptive.moments import Extreme, Moments
 
 SLOTS = experts.SLOTS
 LATE = 0.25  # of the horizon: a reading later than this, and than half a step, checks no forecast
-HUBER = 2.0  # in the regressions, errors of over so many mean errors count only linearly
+HUBER = 1.5  # in the regressions, errors of over so many mean errors count only linearly
 RESIDUAL_MEMORY = 200.0  # rows
 PAYOFF_MEMORY = 400.0  # steps, and eight horizons more
-TRUST = 1.3  # guesses are used whole if the changes came to over 1 / TRUST of them
-LARGEST_FADING = 0.9995  # of the largest change, with each row
+# Guesses are used whole if the changes came to over 1 / TRUST of them, by CAUTION standard errors.
+TRUST = 1.3
+CAUTION = 0.8
+LARGEST_FADING = 0.9995  # with each row, of the largest change, which no guess may exceed
+EXPERIENCE = 56  # rows, before a forecast may leave the range seen
 
 
-class Issued:
+class Issued(Signs):
     """A forecast that waits for its reading."""
 
     def __init__(self) -> None:
+        Signs.__init__(self)
         self.due = self.start = self.guess = self.change = self.step = self.width = 0.0
-        self.signs = Signs()
 
 
 class Forecaster:
@@ -46,7 +49,8 @@ class Forecaster:
         self.made, self.checked, self.next_issue = 0, 0, 0.0
         self.last = self.mean = reading
         self.guess = self.width = self.residual = self.largest = 0.0
-        self.payoff = self.stake = 0.0  # the means of guess · change, and of guess²
+        # The means of guess · change, guess² and (change − guess)², and the share of a guess to use.
+        self.payoff = self.stake = self.misses = self.trust = 0.0
         self._signs = Signs()
 
     def advance(self, seconds: float) -> None:
@@ -63,7 +67,7 @@ class Forecaster:
         self.interval.note_step(abs(reading - self.last), m.step)
         if now + half_step >= self.next_issue and self.made - self.checked < SLOTS:
             issued = self._slot(self.made)
-            self._forecast(reading, estimate, m, issued.signs)
+            self._forecast(reading, estimate, m, issued)
             issued.due, issued.start = now + self._ahead * self.period, reading
             issued.guess, issued.change = self.guess, self.mean - reading
             issued.step, issued.width = self.interval.local_step(), self.width
@@ -95,8 +99,7 @@ class Forecaster:
         self.regressors.measure(level)
         guess = self.experts.guess(self.regressors, estimate - level)
         self.guess = min(max(guess, -self.largest), self.largest)
-        trust = min(max(TRUST * self.payoff / self.stake, 0.0), 1.0) if self.stake > 0 else 0.0
-        self.mean = level + trust * self.guess
+        self.mean = level + self.trust * self.guess
         if self.mean < m.low.value and not self._is_breaking(m.low):
             self.mean = min(m.low.value, level)
         elif self.mean > m.high.value and not self._is_breaking(m.high):
@@ -105,8 +108,8 @@ class Forecaster:
 
     def _is_breaking(self, extreme: Extreme) -> bool:
         """Whether the series is on its way out of the range seen, as a trend or a counter is."""
-        clear = abs(self.guess) > self.interval.fast_error and self.checked > 8 * SLOTS
-        return clear and extreme.age < self._ahead * self.period and not extreme.is_bound()
+        clear = abs(self.guess) > self.interval.fast_error and self.checked > EXPERIENCE
+        return clear and extreme.age < self._ahead * self.period and not extreme.is_rested_at()
 
     def _check(self, reading: float, now: float) -> None:
         issued, slot = self._slot(self.checked), self.checked % SLOTS
@@ -115,14 +118,24 @@ class Forecaster:
             return
         change = reading - issued.start
         error = change - issued.change
-        self.interval.learn(error, issued.width, issued.signs)
+        self.interval.learn(error, issued.width, issued)
         # Least absolute error, in units of the steps at the time: a flood is one row of many.
         residual = abs(error) / issued.step
         clipped = min(residual, 5 * self.residual) if self.residual > 0 else residual
         self.residual += (clipped - self.residual) / min(self.interval.rows, RESIDUAL_MEMORY)
         weight = 1 / (issued.step**2 * max(residual, HUBER * self.residual, 1e-3))
-        self.experts.learn(slot, change, weight)
+        self.experts.learn(slot, self.regressors, change, weight)
         self.largest = max(self.largest * LARGEST_FADING, abs(change))
-        rate = self._stride / (PAYOFF_MEMORY + 8 * self._ahead)
-        self.payoff += rate * (issued.guess * change - self.payoff)
-        self.stake += rate * (issued.guess**2 - self.stake)
+        self._update_trust(issued.guess, change)
+
+    def _update_trust(self, guess: float, change: float) -> None:
+        """From the slope of the changes on the guesses, less some of its standard error."""
+        memory = PAYOFF_MEMORY + 8 * self._ahead
+        rate = self._stride / memory
+        self.payoff += rate * (guess * change - self.payoff)
+        self.stake += rate * (guess**2 - self.stake)
+        self.misses += rate * ((change - guess) ** 2 - self.misses)
+        if self.stake > 0:
+            independent = min(self.interval.rows * self._stride, 2 * memory) / self._ahead
+            error = math.sqrt(self.misses / self.stake / independent)
+            self.trust = min(max(TRUST * (self.payoff / self.stake - CAUTION * error), 0.0), 1.0)

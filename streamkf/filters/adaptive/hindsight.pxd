@@ -1,10 +1,9 @@
 cimport cython
-from libc cimport math
 
 from streamkf.filters.adaptive.kernels.bank cimport Bank, Lagged
 from streamkf.filters.adaptive.moments cimport Moments
 
-cdef int MISSING, OK, SHIFT, SPIKE, STUCK, SUSPECT, SOON, MOST_REVISIONS
+cdef int MISSING, SHIFT, SPIKE, SUSPECT, SOON, MOST_REVISIONS
 cdef double SPIKE_STEPS, SPIKE_RECENT, UNDONE, CERTAIN, SETTLED, inf, nan
 
 
@@ -25,7 +24,7 @@ cdef class Hindsight:
     cdef void add(self, int flag, double reading, double estimate, double variance)
 
     @cython.locals(row=Row)
-    cdef void follow(self, Bank bank, Moments m, double share, double before, double severity)
+    cdef void follow(self, Bank bank, Moments m, double share, double severity)
 
     @cython.locals(row=Row)
     cdef void revise(self, Bank bank, int flag, double change, double extra)

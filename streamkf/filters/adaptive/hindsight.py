@@ -1,19 +1,18 @@
 """The latest estimates and flags, revised by the readings that follow them."""
 
-import math
 from collections import deque
 from math import inf, nan
 
 from streamkf.filters.adaptive.kernels.bank import Bank, Lagged
 from streamkf.filters.adaptive.moments import Moments
-from streamkf.records import MISSING, OK, SHIFT, SPIKE, STUCK, SUSPECT
+from streamkf.records import MISSING, SHIFT, SPIKE, SUSPECT
 
 # In hindsight a spike is a jump that was undone, and a far smaller one is proof enough.
 SPIKE_STEPS = 15.0
 SPIKE_RECENT = 10.0
-UNDONE = 0.2  # a reading is back if it is within this share of the jump from the old level
+UNDONE = 0.1  # a reading is back if it is within this share of the jump from the old level
 SOON = 8  # rows, within which it must be back
-CERTAIN = 1.5  # the severity at which a spike stays one, though it is not yet undone
+CERTAIN = 3.0  # the severity at which a spike stays one, though it is not yet undone
 SETTLED = 1e-6  # of the innovation variance: an estimate with no more than this to gain is final
 MOST_REVISIONS = 512  # of one estimate
 
@@ -22,7 +21,7 @@ class Row:
     def __init__(self, flag: int, reading: float, estimate: float, variance: float) -> None:
         self.flag, self.reading, self.estimate, self.variance = flag, reading, estimate, variance
         self.lagged: Lagged | None = None
-        self.revisions, self.share = 0, 0.0
+        self.revisions, self.share = 0, 0.0  # that it may still have; the reading's share of it
         self.before, self.jump = nan, 0.0  # the old level, and the jump from it if that is large
         self.severity, self.least, self.most = inf, -inf, inf
 
@@ -33,39 +32,41 @@ class Hindsight:
     def __init__(self, lag: int) -> None:
         self._lag = lag
         self.rows: deque[Row] = deque()
-        self._open: list[Row] = []  # those that are still being revised
+        self._open: list[Row] = []  # those with revisions left
+
+    def reopen(self) -> None:
+        """After `rows` has been restored."""
+        self._open = [row for row in self.rows if row.revisions]
 
     def add(self, flag: int, reading: float, estimate: float, variance: float) -> None:
         for back in range(1, min(len(self.rows), SOON) + 1):
             row = self.rows[-back]
             if abs(reading - row.before) < UNDONE * row.jump:
-                if row.flag == OK or row.flag == SHIFT:  # the bank took it in
-                    row.estimate, row.lagged = row.before, None
                 row.flag, row.severity, row.share = SPIKE, inf, 0.0
         self.rows.append(Row(flag, reading, estimate, variance))
 
-    def follow(self, bank: Bank, m: Moments, share: float, before: float, severity: float) -> None:
-        """`before` is the last reading that was used before this row's."""
+    def follow(self, bank: Bank, m: Moments, share: float, severity: float) -> None:
         row = self.rows[-1]
         row.lagged, row.share, row.severity = bank.lagged(m.last), share, severity
-        row.least, row.most, row.before = m.low.value, m.high.value, before
-        if abs(row.reading - before) > max(SPIKE_STEPS * m.step, SPIKE_RECENT * m.recent):
-            row.jump = abs(row.reading - before)
+        row.least, row.most, row.before = m.low.value, m.high.value, m.last
+        jump, limit = abs(row.reading - m.last), max(SPIKE_STEPS * m.step, SPIKE_RECENT * m.recent)
+        row.jump = jump if jump > limit else 0.0
+        row.revisions = MOST_REVISIONS
         self._open.append(row)
+        if len(self._open) > 2 * self._lag:  # a long gap revises nothing, so nothing else prunes
+            self.reopen()
 
     def revise(self, bank: Bank, flag: int, change: float, extra: float) -> None:
         """With a reading that is about to be used."""
         if flag == SHIFT:
             self._take_held()
-            self._open = []
-        still_open = []
         for row in self._open:
-            if row.lagged is not None:
-                row.revisions += 1
-                left = bank.revise(row.lagged, change, extra)
-                if left > SETTLED and row.revisions < MOST_REVISIONS:
-                    still_open.append(row)
-        self._open = still_open
+            if row.lagged is None or flag == SHIFT:
+                row.revisions = 0
+            else:
+                settled = bank.revise(row.lagged, change, extra) <= SETTLED
+                row.revisions = 0 if settled else row.revisions - 1
+        self._open = [row for row in self._open if row.revisions]
 
     def _take_held(self) -> None:
         """The readings that were held before a shift were the new level's first."""
@@ -80,6 +81,7 @@ class Hindsight:
 
     def release(self) -> Row:
         row = self.rows.popleft()
+        row.revisions = 0
         if row.flag == SPIKE and row.severity < CERTAIN:
             row.flag = SUSPECT
         if row.lagged is not None:

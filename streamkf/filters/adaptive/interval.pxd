@@ -2,10 +2,9 @@ cimport cython
 from libc cimport math
 
 cdef double FAST_ERROR, SLOW_ERROR, FAST_STEP, DAILY_STEP, SLOW_STEP, LEAST_STEP
-cdef double LEARNING, TRACKING, HEAD_START, CLIP, NORMAL, NARROWEST
+cdef double LEARNING, TRACKING, HEAD_START, FEW, CLIP, NORMAL, NARROWEST
 
 
-@cython.final
 cdef class Signs:
     cdef public double errors, steps, day, guess
 
@@ -20,6 +19,7 @@ cdef class Interval:
 
     cdef void note_step(self, double size, double usual) noexcept
     cdef double local_step(self) noexcept
+    cdef double allowance(self) noexcept
     cdef double width(self, double guess, Signs signs) noexcept
     cdef void learn(self, double error, double width, Signs signs) noexcept
     cdef double _tracked(self, double bound, bint missed) noexcept

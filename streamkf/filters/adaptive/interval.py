@@ -21,6 +21,7 @@ LEAST_STEP = 0.2  # of the mean move: a channel at rest may move again
 LEARNING = 0.003  # the rate of the weights
 TRACKING = 0.01  # the rate of the bounds, for 2.5% beyond each
 HEAD_START = 100.0  # rows, over which the bounds move faster
+FEW = 4.0  # errors: known from only so many, a width is half as large again
 CLIP = 4.0  # widths: the most that one error teaches the weights and the std
 NORMAL = 1.2533141373155  # a normal's std over its mean absolute value
 NARROWEST = 0.2  # of a normal's bound
@@ -72,6 +73,10 @@ class Interval:
         signs.guess = math.log(0.5 + 0.5 * abs(guess) / (abs(guess) + self.slow_error))
         exponent = w.errors * signs.errors + w.steps * signs.steps + w.day * signs.day
         return self.slow_error * math.exp(exponent + w.guess * signs.guess)
+
+    def allowance(self) -> float:
+        """A factor on the width, for how few errors it is known from: those that overlap are one."""
+        return 1 + FEW / (FEW + self.rows * self._stride / self._ahead)
 
     def learn(self, error: float, width: float, signs: Signs) -> None:
         self.rows += 1

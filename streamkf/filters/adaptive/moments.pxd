@@ -1,6 +1,7 @@
 cimport cython
+from libc cimport math
 
-cdef double MEMORY, RECENT, CLIP, COUNTER, RESTING
+cdef double MEMORY, RECENT, CLIP, FINEST, COUNTER, RESTING, BOUND_RUNS
 
 
 @cython.final
@@ -9,7 +10,7 @@ cdef class Extreme:
     cdef public long long visits, stays
 
     cdef void note(self, double reading, double last, bint beyond, double seconds) noexcept
-    cpdef bint is_bound(self) noexcept
+    cdef bint is_rested_at(self) noexcept
 
 
 @cython.final
@@ -18,6 +19,8 @@ cdef class Moments:
     cdef public double last, mean, step, recent, spread, quantum
     cdef public Extreme low, high
 
-    cpdef void add(self, double reading, double seconds) noexcept
+    cpdef void add(self, double reading, double seconds, double steps) noexcept
+    cdef double rounding(self) noexcept
     cpdef bint is_counter(self) noexcept
-    cdef bint is_at_bound(self, double reading) noexcept
+    cdef bint is_resting(self, double reading) noexcept
+    cpdef bint is_bound(self, Extreme extreme) noexcept

@@ -1,15 +1,21 @@
 """Running figures of the readings that were used: how far they move, and where they stop."""
 
+import math
+
 MEMORY = 1000.0  # readings
 RECENT = 6.0  # readings
 CLIP = 10.0  # the most that one move counts, in mean steps
+FINEST = 1e-6  # of a mean step: a finer resolution makes no difference
 COUNTER = 20  # a counter rises so many times for each fall, its reset
-RESTING = 0.6  # the share of readings at an extreme that repeat it, if it is a floor or a ceiling
+RESTING = 0.6  # a channel rests at an extreme if this share of its readings there repeat it
+# A coarse sensor rests at every turn. A floor or a ceiling is come back to, and its runs are so
+# many times as long as those elsewhere.
+BOUND_RUNS = 10.0
 
 
 class Extreme:
     """The lowest or the highest reading so far. Noise touches it and leaves. Darkness, dry weather,
-    saturation and a switch stay there, and that makes it a bound."""
+    saturation and a switch stay there."""
 
     def __init__(self, value: float) -> None:
         self.value, self.visits, self.stays = value, 0, 0
@@ -23,7 +29,7 @@ class Extreme:
             self.visits += 1
             self.stays += reading == last
 
-    def is_bound(self) -> bool:
+    def is_rested_at(self) -> bool:
         return self.stays > RESTING * (self.visits + 1)
 
 
@@ -37,14 +43,15 @@ class Moments:
         self.quantum = quantum  # the smallest move: the sensor's resolution
         self.low, self.high = Extreme(reading), Extreme(reading)
 
-    def add(self, reading: float, seconds: float) -> None:
-        jump = abs(reading - self.last)
+    def add(self, reading: float, seconds: float, steps: float) -> None:
+        move = abs(reading - self.last)
+        jump = move / math.sqrt(steps) if steps > 1 else move
         self.count += 1
         if jump > 0:
             self.moves += 1
             self.falls += reading < self.last
             self.step += (min(jump, CLIP * self.step) - self.step) / min(self.moves + 1, MEMORY)
-            self.quantum = min(self.quantum, jump)
+            self.quantum = max(min(self.quantum, move), FINEST * self.step)
         self.recent += (jump - self.recent) / RECENT
         self.mean += (reading - self.mean) / min(self.count, MEMORY)
         self.spread += (abs(reading - self.mean) - self.spread) / min(self.count, MEMORY)
@@ -52,10 +59,20 @@ class Moments:
         self.high.note(reading, self.last, reading > self.high.value, seconds)
         self.last = reading
 
+    def rounding(self) -> float:
+        """The variance that the resolution adds to a reading."""
+        return self.quantum**2 / 12
+
     def is_counter(self) -> bool:
         return self.moves > COUNTER * (self.falls + 1)
 
-    def is_at_bound(self, reading: float) -> bool:
+    def is_resting(self, reading: float) -> bool:
         if reading == self.low.value:
-            return self.low.is_bound()
-        return reading == self.high.value and self.high.is_bound()
+            return self.low.is_rested_at()
+        return reading == self.high.value and self.high.is_rested_at()
+
+    def is_bound(self, extreme: Extreme) -> bool:
+        """Whether it is a floor or a ceiling."""
+        runs = extreme.visits - extreme.stays
+        elsewhere = self.count - self.low.visits - self.high.visits
+        return runs >= 2 and extreme.visits * (self.moves + 1.0) > BOUND_RUNS * runs * elsewhere

@@ -16,7 +16,8 @@ ECHOES = DAY, 2 * TIDE, TIDE  # after which a series may repeat itself
 WAVES = HOUR * np.array(
     [24, 12, 12.4206012, 12.6583475, 25.8193387, 6.2103006, 23.9344721, 4.1402004, 6.1033393]
 )
-SIZE = LAGS + MEANS + 2 * len(ECHOES) + 2 * len(WAVES)
+CHANGES = LAGS + MEANS + 2 * len(ECHOES)
+SIZE = CHANGES + 2 * len(WAVES)
 # Echoes are read from the means of about half an hour each. Narrower bins are as wide as a step,
 # which is over 20 minutes, so these reach back over the longest echo.
 BINS, BIN_SECONDS = 80, 1800.0
@@ -38,46 +39,58 @@ def bin_width(period: float) -> float:
     return period * max(1, round(BIN_SECONDS / period))
 
 
+def _turned(waves: Floats, seconds: float) -> Floats:
+    turned = waves @ [1, 1j] * np.exp(1j * math.tau * seconds / WAVES)
+    return np.column_stack([turned.real, turned.imag])
+
+
 class Regressors:
     """`advance` lets time pass, `measure` fills `values`, and `remember` keeps a reading."""
 
     def __init__(self, period: float, horizon: float, reading: float) -> None:
         self._spans, self._lags = np.array(spans(period, horizon)), np.array(echo_lags(horizon))
-        self._period, self._width = period, bin_width(period)
-        self.time = self.remembered = 0.0  # seconds since the start: now, and at the last reading
+        self._period, self._horizon, self._width = period, horizon, bin_width(period)
+        self.time = 0.0  # seconds since the start
         self.in_bin = 1.0  # readings in the newest bin
         self.past, self.bins = np.full(LAGS + MEANS, reading), np.full(BINS, reading)
+        self.times = np.zeros(LAGS)  # of the latest readings
         self.values = np.zeros(SIZE)
         self._waves[:, 0] = 1
 
     @property
     def _waves(self) -> Floats:
-        return self.values[SIZE - 2 * len(WAVES) :].reshape(-1, 2)
+        return self.values[CHANGES:].reshape(-1, 2)
 
     def advance(self, seconds: float) -> None:
         self.time += seconds
-        turned = self._waves @ [1, 1j] * np.exp(1j * math.tau * seconds / WAVES)
-        self._waves[:] = np.column_stack([turned.real, turned.imag])
+        self._waves[:] = _turned(self._waves, seconds)
 
     def measure(self, reading: float) -> None:
-        """An echo lies on the line between two bins. It is left out unless both are complete."""
-        newest, place = self._bin(self.remembered), self._place(self.time - self._lags) - 0.5
+        """An echo lies on the line between two bins, and is left out unless both are complete.
+        A change across a gap is scaled to the usual step."""
+        newest, place = self._bin(self.times[0]), self._place(self.time - self._lags) - 0.5
         before = np.floor(place).astype(int)
         first, second = self.bins[before % BINS], self.bins[(before + 1) % BINS]
         echoes = first + (place - before) * (second - first)
         known = (before >= max(newest - BINS + 1, 0)) & (before + 1 < newest)
         earlier = np.append(self.past, np.where(known, echoes, reading))
-        self.values[: len(earlier)] = reading - earlier
+        self.values[:CHANGES] = reading - earlier
+        usual = self._period * np.arange(1, LAGS + 1)
+        self.values[:LAGS] *= usual / np.maximum(self.time - self.times, usual)
+
+    def waves_before(self) -> Floats:
+        """As they were a horizon ago."""
+        return _turned(self._waves, -self._horizon).ravel()
 
     def remember(self, reading: float) -> None:
         latest, means = self.past[0], self.past[LAGS:]
-        means += np.minimum((self.time - self.remembered) / self._spans, 1) * (reading - means)
+        means += np.minimum((self.time - self.times[0]) / self._spans, 1) * (reading - means)
         self.past[:LAGS] = reading, *self.past[: LAGS - 1]
-        before, now = self._bin(self.remembered), self._bin(self.time)
+        before, now = self._bin(self.times[0]), self._bin(self.time)
         self.bins[np.arange(max(before + 1, now - BINS), now) % BINS] = (latest + reading) / 2
         self.in_bin = self.in_bin + 1 if now == before else 1.0
         self.bins[now % BINS] += (reading - self.bins[now % BINS]) / self.in_bin
-        self.remembered = self.time
+        self.times[:] = self.time, *self.times[:-1]
 
     def shift(self, change: float) -> None:
         """Remember the past as if it had been so much higher."""

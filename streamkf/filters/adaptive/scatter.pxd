@@ -1,6 +1,6 @@
 cimport cython
 
-cdef double MEMORY, RECENT, CLIP, STEADY, CLUSTERED, QUIET
+cdef double MEMORY, RECENT, CLIP, STEADY, CLUSTERED, SCALE_MEMORY, WRONG_SCALE_MEMORY, QUIET, LOUD
 
 
 @cython.final
@@ -9,4 +9,4 @@ cdef class Scatter:
     cdef public double mean, recent, covariance, variance, clustering
 
     cdef void add(self, double surprise) noexcept
-    cdef bint is_quiet(self) noexcept
+    cdef double rate(self) noexcept

@@ -11,7 +11,11 @@ CLIP = 1.5  # standard deviations, so that spikes do not pass for clustering
 # Steady noise stays under the first of these correlations. At the second, all scatter is left in.
 STEADY = 0.025
 CLUSTERED = 0.065
-QUIET = 0.15  # a recent size, in standard deviations, that shows the scale to be far too large
+SCALE_MEMORY = 300.0  # readings
+WRONG_SCALE_MEMORY = 12.0
+# Recent sizes, in standard deviations, that a right scale all but never gives.
+QUIET = 0.15
+LOUD = 1.35
 
 
 class Scatter:
@@ -31,5 +35,7 @@ class Scatter:
         correlation = self.covariance / max(self.variance, 1e-9)
         self.clustering = min(max((correlation - STEADY) / (CLUSTERED - STEADY), 0.0), 1.0)
 
-    def is_quiet(self) -> bool:
-        return self.recent < QUIET
+    def rate(self) -> float:
+        """At which the innovations' variance is learned: quickly while it is plainly wrong."""
+        memory = SCALE_MEMORY if QUIET < self.recent < LOUD else WRONG_SCALE_MEMORY
+        return 1 / min(self.count + 3.0, memory)

@@ -15,6 +15,8 @@ WILD = 20.0  # typical distances from the median
 
 
 class Warmup:
+    __slots__ = ("last", "readings", "step")
+
     def __init__(self) -> None:
         self.readings: list[float] = []
         self.last = self.step = nan  # of the readings that are not wild
@@ -40,7 +42,7 @@ class Warmup:
         moves = [abs(b - a) for a, b in pairwise(sound) if a != b]
         moments = Moments(sound[0], median_low(moves), min(moves))
         for reading in sound[1:]:
-            moments.add(reading, 0.0)
+            moments.add(reading, 0.0, 1.0)
         return moments
 
     def _sound(self, gated: bool) -> list[float]:

@@ -3,10 +3,10 @@ cimport cython
 cdef enum:
     STATES = 7
     ORDER = 5
-    MEMBERS = 61
+    MEMBERS = 44
     LEARNED = MEMBERS - 1
     DOUBLINGS = 13
-    TABLE_ROWS = 2 * STATES + DOUBLINGS + 5
+    TABLE_ROWS = 2 * STATES + DOUBLINGS + 6
 
 
 cdef struct Move:
@@ -31,7 +31,7 @@ cdef class Lagged:
 
 @cython.final
 cdef class Bank:
-    cdef public double period, elapsed, signal, signal_variance, reading, variance, gain
+    cdef public double period, elapsed, signal, signal_variance, reading, variance, gain, correlation
     cdef public int best
     cdef double _state[STATES][MEMBERS]
     cdef double _scale[MEMBERS]
@@ -49,6 +49,7 @@ cdef class Bank:
         self, double change, double extra, double rate, double least, double noise
     ) noexcept
     cpdef void widen(self, double variance) noexcept
+    cpdef void inflate(self, double rate) noexcept
     cpdef void restart_lost(self) noexcept
     cpdef Lagged lagged(self, double origin)
     cpdef double revise(self, Lagged lagged, double change, double extra) noexcept

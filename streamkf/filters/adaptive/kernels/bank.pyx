@@ -1,5 +1,7 @@
 """`adaptive.bank`, compiled. Loops run across the members, so that the compiler vectorises them."""
 
+import numpy as np
+
 cimport cython
 cimport numpy as cnp
 from libc.math cimport M_PI, cos, exp, fabs, frexp, ldexp, log, pow, sin
@@ -161,6 +163,9 @@ cdef class Bank:
         self.period, self._fixed_owner, self._fixed = period, table.base, &table[0, 0]
         self._move.start = -1
 
+    def table(self):
+        return candidates.Table.unpacked(np.hstack([self._fixed_owner, self.learned]))
+
     @property
     def state(self):
         return view(self, &self._state[0][0], STATES * MEMBERS).reshape(STATES, MEMBERS)
@@ -228,9 +233,11 @@ cdef class Bank:
         self._weigh(c.density, noise)
         for i in range(MEMBERS):
             self._scale[i] *= c.growth[i]
-        self.elapsed = self.gain = 0
+        self.elapsed = self.gain = self.correlation = 0
         for i in range(MEMBERS):
-            self.gain += self._weight[i] * (1 - row(column_of(self, i), GAIN + NOISE))
+            if self._weight[i]:
+                self.gain += self._weight[i] * (1 - row(column_of(self, i), GAIN + NOISE))
+                self.correlation += self._weight[i] * row(column_of(self, i), CORRELATION)
         self._average(c.signal, c.variance)
 
     cdef void _weigh(self, const double* densities, double noise) noexcept:
@@ -269,6 +276,11 @@ cdef class Bank:
         cdef int i
         for i in range(MEMBERS):
             self._excess[i] += variance / self._scale[i]
+
+    cpdef void inflate(self, double rate) noexcept:
+        cdef int i
+        for i in range(MEMBERS):
+            self._scale[i] *= 1 + rate * (SCALE_CLIP - 1)
 
     cpdef void restart_lost(self) noexcept:
         cdef int i, j

@@ -1,12 +1,12 @@
 cimport cython
 
-from streamkf.filters.adaptive.kernels.regressors cimport SIZE, Regressors
+from streamkf.filters.adaptive.kernels.regressors cimport CHANGES, SIZE, Regressors
 
 cdef enum:
     NESTS = 5
     EXPERTS = 2 + NESTS
     COEFFICIENTS = 76
-    SLOTS = 8
+    SLOTS = 7
     TRIANGLE = SIZE * (SIZE + 1) // 2
 
 
@@ -20,9 +20,11 @@ cdef class Experts:
     cdef double _loss[EXPERTS]
     cdef double _blend[EXPERTS]
     cdef double _guesses[EXPERTS]
-    cdef double _waiting[SLOTS][SIZE + EXPERTS]
+    cdef double _waiting[SLOTS][CHANGES + EXPERTS]
 
     cpdef double guess(self, Regressors regressors, double to_estimate) noexcept
     cpdef void keep(self, unsigned int slot, Regressors regressors) noexcept
-    cpdef void learn(self, unsigned int slot, double change, double weight) noexcept
+    cpdef void learn(
+        self, unsigned int slot, Regressors regressors, double change, double weight
+    ) noexcept
     cdef void _solve(self) noexcept

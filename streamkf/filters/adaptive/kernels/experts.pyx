@@ -51,7 +51,7 @@ cdef class Experts:
 
     @property
     def waiting(self):
-        return view(self, &self._waiting[0][0], SLOTS * (SIZE + EXPERTS)).reshape(SLOTS, -1)
+        return view(self, &self._waiting[0][0], SLOTS * (CHANGES + EXPERTS)).reshape(SLOTS, -1)
 
     cpdef double guess(self, Regressors regressors, double to_estimate) noexcept:
         cdef int nest, i
@@ -68,15 +68,19 @@ cdef class Experts:
         return blended
 
     cpdef void keep(self, unsigned int slot, Regressors regressors) noexcept:
-        memcpy(self._waiting[slot % SLOTS], regressors._values, SIZE * sizeof(double))
-        memcpy(&self._waiting[slot % SLOTS][SIZE], self._guesses, EXPERTS * sizeof(double))
+        memcpy(self._waiting[slot % SLOTS], regressors._values, CHANGES * sizeof(double))
+        memcpy(&self._waiting[slot % SLOTS][CHANGES], self._guesses, EXPERTS * sizeof(double))
 
-    cpdef void learn(self, unsigned int slot, double change, double weight) noexcept:
+    cpdef void learn(
+        self, unsigned int slot, Regressors regressors, double change, double weight
+    ) noexcept:
         cdef int i, j
-        cdef double x[SIZE + EXPERTS]
+        cdef double x[SIZE]
+        cdef const double* guesses = &self._waiting[slot % SLOTS][CHANGES]
         cdef double* row = self._gram
         cdef double weighted, least = 1e300, total = 0
-        memcpy(x, self._waiting[slot % SLOTS], sizeof(x))
+        memcpy(x, self._waiting[slot % SLOTS], CHANGES * sizeof(double))
+        regressors._waves_before(x + CHANGES)
         for i in range(SIZE):
             weighted = weight * x[i]
             self._moment[i] += weighted * change
@@ -87,7 +91,7 @@ cdef class Experts:
         if self.rows % SOLVE_EVERY == 0:
             self._solve()
         for i in range(EXPERTS):
-            self._loss[i] = self._loss_keep * self._loss[i] + abs(change - x[SIZE + i])
+            self._loss[i] = self._loss_keep * self._loss[i] + abs(change - guesses[i])
             least = min(least, self._loss[i])
         for i in range(EXPERTS):
             self._blend[i] = power(least / self._loss[i], SHARPNESS) if self._loss[i] > least else 1

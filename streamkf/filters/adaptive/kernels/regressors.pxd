@@ -5,13 +5,15 @@ cdef enum:
     MEANS = 5
     ECHOES = 6
     WAVES = 9
-    SIZE = LAGS + MEANS + ECHOES + 2 * WAVES
+    CHANGES = LAGS + MEANS + ECHOES
+    SIZE = CHANGES + 2 * WAVES
     BINS = 80
 
 
 @cython.final
 cdef class Regressors:
-    cdef public double time, remembered, in_bin
+    cdef public double time, in_bin
+    cdef double _times[LAGS]
     cdef double _past[LAGS + MEANS]
     cdef double _bins[BINS]
     cdef double _values[SIZE]
@@ -19,10 +21,12 @@ cdef class Regressors:
     cdef double _lags[ECHOES]
     cdef double _period, _width
     cdef double _turn_seconds
-    cdef double _turn[WAVES][2]
+    cdef double _turn[2 * WAVES]
+    cdef double _turn_back[2 * WAVES]
 
     cpdef void advance(self, double seconds) noexcept
     cpdef void measure(self, double reading) noexcept
     cpdef void remember(self, double reading) noexcept
     cpdef void shift(self, double change) noexcept
+    cdef void _waves_before(self, double* out) noexcept
     cdef inline double _place(self, double time) noexcept

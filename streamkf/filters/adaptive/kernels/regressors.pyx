@@ -15,6 +15,22 @@ cdef double[WAVES] PERIODS = plain.WAVES.tolist()
 cdef double LAST_BIN = 1e18  # that a 64-bit integer can count
 
 
+cdef void find_turn(double seconds, double* turn) noexcept:
+    cdef int i
+    cdef double angle
+    for i in range(WAVES):
+        angle = 2 * M_PI * seconds / PERIODS[i]
+        turn[2 * i], turn[2 * i + 1] = cos(angle), sin(angle)
+
+
+cdef inline void apply_turn(const double* turn, const double* waves, double* out) noexcept:
+    cdef int i
+    cdef double a, b
+    for i in range(0, 2 * WAVES, 2):
+        a, b = waves[i], waves[i + 1]
+        out[i], out[i + 1] = a * turn[i] - b * turn[i + 1], b * turn[i] + a * turn[i + 1]
+
+
 @cython.final
 cdef class Regressors:
     def __cinit__(self, double period, double horizon, double reading):
@@ -22,12 +38,17 @@ cdef class Regressors:
         self._period, self._width = period, plain.bin_width(period)
         self.in_bin, self._turn_seconds = 1, -1
         self.shift(reading)
+        find_turn(-horizon, self._turn_back)
         for i in range(WAVES):
-            self._values[SIZE - 2 * WAVES + 2 * i] = 1
+            self._values[CHANGES + 2 * i] = 1
 
     @property
     def past(self):
         return view(self, self._past, LAGS + MEANS)
+
+    @property
+    def times(self):
+        return view(self, self._times, LAGS)
 
     @property
     def bins(self):
@@ -38,26 +59,24 @@ cdef class Regressors:
         return view(self, self._values, SIZE)
 
     cpdef void advance(self, double seconds) noexcept:
-        cdef int i
-        cdef double angle, a, b
-        cdef double* waves = self._values + SIZE - 2 * WAVES
         self.time += seconds
         if seconds != self._turn_seconds:
             self._turn_seconds = seconds
-            for i in range(WAVES):
-                angle = 2 * M_PI * seconds / PERIODS[i]
-                self._turn[i][0], self._turn[i][1] = cos(angle), sin(angle)
-        for i in range(WAVES):
-            a, b = waves[2 * i], waves[2 * i + 1]
-            waves[2 * i] = a * self._turn[i][0] - b * self._turn[i][1]
-            waves[2 * i + 1] = b * self._turn[i][0] + a * self._turn[i][1]
+            find_turn(seconds, self._turn)
+        apply_turn(self._turn, self._values + CHANGES, self._values + CHANGES)
+
+    cdef void _waves_before(self, double* out) noexcept:
+        apply_turn(self._turn_back, self._values + CHANGES, out)
 
     cpdef void measure(self, double reading) noexcept:
         cdef int i
-        cdef long long before, newest = <long long> self._place(self.remembered)
-        cdef double place, first, echo
+        cdef long long before, newest = <long long> self._place(self._times[0])
+        cdef double place, first, echo, usual
         for i in range(LAGS + MEANS):
             self._values[i] = reading - self._past[i]
+        for i in range(LAGS):
+            usual = self._period * (i + 1)
+            self._values[i] *= usual / max(self.time - self._times[i], usual)
         for i in range(ECHOES):
             place, echo = self._place(self.time - self._lags[i]) - 0.5, reading
             before = <long long> max(place, 0.0)
@@ -68,20 +87,20 @@ cdef class Regressors:
 
     cpdef void remember(self, double reading) noexcept:
         cdef int i
-        cdef long long skipped, before = <long long> self._place(self.remembered)
+        cdef long long skipped, before = <long long> self._place(self._times[0])
         cdef long long now = <long long> self._place(self.time)
         cdef double* means = self._past + LAGS
         for skipped in range(max(before + 1, now - BINS), now):
             self._bins[skipped % BINS] = (self._past[0] + reading) / 2
         for i in range(MEANS):
-            means[i] += min((self.time - self.remembered) / self._spans[i], 1.0) * (
+            means[i] += min((self.time - self._times[0]) / self._spans[i], 1.0) * (
                 reading - means[i]
             )
         for i in range(LAGS - 1, 0, -1):
-            self._past[i] = self._past[i - 1]
+            self._past[i], self._times[i] = self._past[i - 1], self._times[i - 1]
         self.in_bin = self.in_bin + 1 if now == before else 1
         self._bins[now % BINS] += (reading - self._bins[now % BINS]) / self.in_bin
-        self._past[0], self.remembered = reading, self.time
+        self._past[0], self._times[0] = reading, self.time
 
     cpdef void shift(self, double change) noexcept:
         cdef int i
