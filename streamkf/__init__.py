@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from streamkf.errors import StreamkfError as StreamkfError
     from streamkf.events import Event as Event
     from streamkf.events import EventKind as EventKind
+    from streamkf.filters.adaptive.filter import AdaptiveFilter as AdaptiveFilter
     from streamkf.filters.filter import Filter as Filter
     from streamkf.filters.smoothing import smooth as smooth
     from streamkf.fitting.api import fit as fit
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 # Names are imported on first use, so that the command line starts without NumPy.
 _HOMES = {
+    "AdaptiveFilter": "filters.adaptive.filter",
     "ARModel": "models.ar",
     "ARProcess": "models.ar_process",
     "CheckpointError": "errors",

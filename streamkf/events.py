@@ -1,6 +1,7 @@
 """What the watchdog and the clock have to say, as values."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -23,6 +24,7 @@ class EventKind(StrEnum):
     WILD_TIME = "wild_time"
     CLOCK_RESET = "clock_reset"
     FITTED = "fitted"
+    STUCK = "stuck"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +38,9 @@ class Event:
     message: str
     seq: int
     key: str | None = None
+
+
+Listener = Callable[[Event], object]
 
 
 def log_event(event: Event) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 import orjson
 
 from streamkf.errors import UsageError, warn_unused
-from streamkf.filters.filter import Listener
+from streamkf.events import Listener
+from streamkf.filters.settings import Settings
 from streamkf.formats import Message, MessageDecoder, ReadOptions, Selection, make_encoder
 from streamkf.formats.options import field_names
 from streamkf.models.base import Model
@@ -17,7 +18,6 @@ from streamkf.models.checks import suggestion
 from streamkf.records import Estimates
 from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.engine import Engine
-from streamkf.stream.settings import Settings, as_future_inputs
 
 Record = dict[str, Any]
 _log = logging.getLogger("streamkf")
@@ -33,13 +33,13 @@ def filter_stream(
     on_event: Listener | None = None,
     **options: Any,
 ) -> Iterator[Record]:
-    """Filter readings of any number of keys, lazily. With no model, one is learned.
+    """Filter readings of any number of keys, lazily. With no model, each tunes itself.
 
     A reading is a dict, a number, a sequence of numbers, a payload as text or bytes, or an MQTT
     message with `.topic` and `.payload`. One that cannot be read is logged and passed over.
     `options` are those of `streamkf run`: channels, time, key, inputs, sigma, timezone, angles,
-    method, gate, on_divergence, horizon, future_inputs, lag, reorder, stale_after, max_keys and
-    evict_after.
+    method, gate, on_divergence, horizon, interval, flags, range, noise, smoothing, future_inputs,
+    lag, reorder, stale_after, max_keys and evict_after.
 
     >>> import streamkf
     >>> model = streamkf.ARModel(streamkf.ARProcess([0.5], 3.0), streamkf.ARProcess([], 4.0))
@@ -117,8 +117,7 @@ class _Stream:
             ReadOptions(timezone=options.pop("timezone", None)),
         )
         angles = field_names(options.pop("angles", ()))
-        future = as_future_inputs(options.pop("future_inputs", None))
-        settings = Settings(angles=angles, future_inputs=future, live=live, **options)
+        settings = Settings.parsed(angles=angles, live=live, **options)
         advise_on_settings(model, settings)
         inputs = (inputs or own_inputs) + settings.future_fields if own_inputs else ()
         selection = Selection(channels, names, inputs, times, keys, sigma)

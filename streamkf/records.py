@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from enum import Enum, auto
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -77,25 +79,119 @@ def joined(blocks: Sequence[Readings]) -> Readings:
     )
 
 
-@dataclass(frozen=True, slots=True)
-class Layout:
-    """The field names under `reading`, under `estimate` and `forecast`, and under the `std`s."""
+class Kind(Enum):
+    TEXT = auto()
+    COUNT = auto()
+    TIME = auto()
+    LABEL = auto()  # one of a few words, held as its index
+    NUMBER = auto()
+
+
+class Field(NamedTuple):
+    """One field of the output record."""
+
+    name: str
+    kind: Kind
+    members: str | None = None  # the attribute of `Layout` that names its entries, if it has any
+    labels: tuple[str, ...] = ()
+    option: str | None = None  # the attribute of `Layout` that says whether a record has it
+
+
+# In the order in which they are written. Every writer and reader of records goes by this.
+FIELDS = (
+    Field("key", Kind.TEXT),
+    Field("seq", Kind.COUNT),
+    Field("time", Kind.TIME),
+    Field("status", Kind.LABEL, labels=STATUSES),
+    Field("reading", Kind.NUMBER, "channels"),
+    Field("estimate", Kind.NUMBER, "estimates"),
+    Field("std", Kind.NUMBER, "stds"),
+    Field("forecast", Kind.NUMBER, "estimates"),
+    Field("forecast_std", Kind.NUMBER, "stds"),
+    Field("nis", Kind.NUMBER),
+    Field("flags", Kind.LABEL, "channels", FLAGS, "flags"),
+    Field("forecast_time", Kind.TIME, option="interval"),
+    Field("forecast_low", Kind.NUMBER, "channels", option="interval"),
+    Field("forecast_high", Kind.NUMBER, "channels", option="interval"),
+)
+DTYPES = {Kind.COUNT: np.int64, Kind.LABEL: np.uint8}  # all else that is no text is a double
+
+Columns = dict[str, Any]  # an array for each of some fields, by name
+
+
+class Layout(NamedTuple):
+    """Which fields a record has, and the names of their entries."""
 
     channels: tuple[str, ...]
     estimates: tuple[str, ...]
     stds: tuple[str, ...]
+    flags: bool = False
+    interval: bool = False
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        return _fields(self.flags, self.interval)
+
+    def members(self, field: Field) -> tuple[str, ...]:
+        names: tuple[str, ...] = getattr(self, field.members) if field.members else ()
+        return names
+
+    def width(self, field: Field) -> int:
+        return len(self.members(field)) if field.members else 1
+
+
+@cache
+def _fields(flags: bool, interval: bool) -> tuple[Field, ...]:
+    wanted = {None: True, "flags": flags, "interval": interval}
+    return tuple(field for field in FIELDS if wanted[field.option])
 
 
 @dataclass(frozen=True, slots=True)
 class Estimates(_Block):
-    """One output record a row. NaN is an absent number, to be written as null."""
+    """One output record a row, with a column for each of its layout's fields. A field with members
+    has the shape (rows, members). NaN is an absent number, to be written as null."""
 
     layout: Layout
     seq: Integers
-    status: Codes  # indexes STATUSES
-    reading: Floats  # (rows, layout.channels)
-    estimate: Floats  # (rows, layout.estimates)
-    std: Floats  # (rows, layout.stds)
-    forecast: Floats  # (rows, layout.estimates)
-    forecast_std: Floats  # (rows, layout.stds)
+    status: Codes
+    reading: Floats
+    estimate: Floats
+    std: Floats
+    forecast: Floats
+    forecast_std: Floats
     nis: Floats
+    flags: Codes | None = None
+    forecast_time: Floats | None = None
+    forecast_low: Floats | None = None
+    forecast_high: Floats | None = None
+
+    def column(self, field: Field) -> Any:
+        return getattr(self, _ATTRIBUTES.get(field.name, field.name))
+
+    @classmethod
+    def of(cls, layout: Layout, keys: list[str], stamps: list[Stamp], columns: Columns) -> Self:
+        named = {_ATTRIBUTES.get(name, name): column for name, column in columns.items()}
+        return cls(keys=keys, stamps=stamps, layout=layout, **named)
+
+
+_ATTRIBUTES = {"key": "keys", "time": "times"}  # as a block of readings has them
+
+
+def flags_of(status: Codes, reading: Floats) -> Codes:
+    """For a filter that judges a reading as a whole: each channel present has the row's verdict."""
+    flags = np.array([{"outlier": SPIKE, "reset": SHIFT}.get(name, OK) for name in STATUSES])
+    return np.where(np.isnan(reading), MISSING, flags[status, None]).astype(np.uint8)
+
+
+def as_table(columns: Columns, order: Sequence[Field]) -> Floats:
+    """These fields side by side, as numbers."""
+    return np.column_stack([columns[field.name] for field in order]).astype(np.float64, copy=False)
+
+
+def from_table(table: Floats, order: Sequence[Field], layout: Layout) -> Columns:
+    columns, start = {}, 0
+    for field in order:
+        stop = start + layout.width(field)
+        part = table[:, start:stop] if field.members else table[:, start]
+        columns[field.name], start = part.astype(DTYPES.get(field.kind, np.float64)), stop
+    return columns

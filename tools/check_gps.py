@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from pyproj import Geod
 
+from streamkf.filters.settings import Settings
 from streamkf.formats import ReadOptions, Selection, read_readings
 from streamkf.records import Readings, joined
 from streamkf.stream.engine import Engine
-from streamkf.stream.settings import Settings
 
 EARTH = Geod(ellps="WGS84")
 SPIKE_METRES, SPIKE_SHARE, SPIKE_SEEDS = 25.0, 0.02, 20

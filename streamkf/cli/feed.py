@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -81,7 +82,8 @@ class Feed(Work[Readings, Estimates]):
 
         def read(reject: Reject) -> Iterator[Readings]:
             assert stream is not None
-            stamp = not regular and model is not None and model.period is not None
+            clocked = model.period is not None if model else isinstance(settings.horizon, timedelta)
+            stamp = clocked and not regular
             choices = self._selection, self._read_options
             return read_readings(stream, self._source_name, *choices, reject, stamp_arrival=stamp)
 

@@ -8,6 +8,7 @@ import numpy as np
 from streamkf.cli.logs import BadRecords
 from streamkf.cli.options import InputOptions
 from streamkf.errors import InputError, UsageError
+from streamkf.filters.settings import Settings
 from streamkf.fitting.recording import Prepared, Recording
 from streamkf.formats import read_readings
 from streamkf.formats.names import find_field
@@ -18,7 +19,6 @@ from streamkf.stream.bank import Bank
 from streamkf.stream.banks import Banks
 from streamkf.stream.engine import Engine
 from streamkf.stream.holding import Holding
-from streamkf.stream.settings import Settings
 from streamkf.stream.track import Track
 from streamkf.transports import files
 

@@ -144,11 +144,11 @@ def _filtered(
     model_file: Path | None,
     keys: Sequence[str],
 ) -> Iterator["Estimates"]:
+    from streamkf.filters.settings import Settings
     from streamkf.formats import read_readings
     from streamkf.models.files import load_model
     from streamkf.monitor.plot.choice import of_keys
     from streamkf.stream.engine import Engine
-    from streamkf.stream.settings import Settings
 
     model = load_model(model_file) if model_file else None
     selection = reading.selection_for(model)

@@ -31,7 +31,7 @@ def run(
     """Filter readings from a file, stdin or MQTT.
 
     Gives an estimate, a forecast and their error bars for each reading, with one filter for each
-    key. Without --model, it learns a model from the readings.
+    key. Without --model, each channel tunes itself to its readings.
 
     \b
     Examples:

@@ -10,9 +10,27 @@ from streamkf.cli.broker_options import BrokerOptions
 from streamkf.cli.options import Fields, InputOptions, ModelFile, OutputFormat, option
 
 if TYPE_CHECKING:
-    from streamkf.stream.settings import Settings
+    from streamkf.filters.settings import Settings
 
 Seconds = float | None
+Interval = Annotated[
+    float | None,
+    option(
+        "P",
+        "Give bounds that the reading at the horizon falls within with this probability. "
+        "Default: 0.95 with no --model, and none with one.",
+    ),
+]
+Flags = Annotated[
+    bool, typer.Option("--flags", help="Give each channel a flag, as always with no --model.")
+]
+Range = Annotated[
+    Fields,
+    option("[FIELD=]LOW:HIGH", "The readings that are possible. Either end may be left empty."),
+]
+Noise = Annotated[
+    Fields, option("[FIELD=]STD", "With no --model: the sensor's noise, from its data sheet.")
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +70,20 @@ class FilterOptions:
         ),
     ] = None
     on_divergence: Annotated[str, option("ACTION", "fallback, reset or stop.")] = "fallback"
-    horizon: Annotated[int, option("STEPS", "How far ahead to forecast.")] = 1
+    horizon: Annotated[
+        str, option("STEPS|DURATION", "How far ahead to forecast: 24, or 90s, 15min, 6h, 2d.")
+    ] = "1"
+    interval: Interval = None
+    flags: Flags = False
+    range: Range = None
+    noise: Noise = None
+    smoothing: Annotated[
+        Fields,
+        option(
+            "[FIELD=]X",
+            "With no --model: 1 is as learned, 10 is calmer and slower, 0 follows the readings.",
+        ),
+    ] = None
     future_input: Annotated[
         Fields,
         option(
@@ -73,11 +104,11 @@ class FilterOptions:
     max_keys: Annotated[int, option("COUNT", "The most keys to hold in memory.")] = 100_000
 
     def settings(self, *, live: bool) -> "Settings":
-        from streamkf.stream.settings import Settings, as_future_inputs
+        from streamkf.filters.settings import Settings
 
         same = dict(vars(self))
-        angles, future = tuple(same.pop("angle") or ()), as_future_inputs(same.pop("future_input"))
-        return Settings(**same, angles=angles, future_inputs=future, live=live)
+        angles, future = tuple(same.pop("angle") or ()), same.pop("future_input")
+        return Settings.parsed(**same, angles=angles, future_inputs=future, live=live)
 
 
 @dataclass(frozen=True, kw_only=True)

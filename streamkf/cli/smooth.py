@@ -14,6 +14,7 @@ from streamkf.cli.options import (
     option,
     output_format_for,
 )
+from streamkf.cli.run_options import Flags, Interval, Noise, Range
 from streamkf.errors import InputError, warn_unused
 
 _log = logging.getLogger("streamkf")
@@ -31,26 +32,41 @@ def smooth(
     angle: Annotated[
         list[str] | None, option("FIELD", "A channel in degrees that wraps. Repeatable.")
     ] = None,
+    interval: Interval = None,
+    flags: Flags = False,
+    range: Range = None,
+    noise: Noise = None,
     *,
     reading: InputOptions,
 ) -> None:
     """Estimate every step of a recording from all of its readings, the later ones too.
 
     The records are those of `run`, a key at a time, with `estimate` and `std` smoothed. With no
-    --model, one is fitted to each key. The whole recording is held in memory.
+    --model, each channel tunes itself, and its flags have hindsight too. The whole recording is
+    held in memory.
 
     \b
     Example:
       streamkf smooth levels.csv --model model.toml --output smoothed.csv
     """
+    from streamkf.filters.settings import Settings
     from streamkf.formats import make_encoder, read_readings
     from streamkf.models.files import load_model
-    from streamkf.stream.settings import Settings
+    from streamkf.stream.advice import advise_on_settings
     from streamkf.stream.whole_record import smooth_readings
     from streamkf.transports import files
 
     loaded = load_model(model) if model else None
-    settings = Settings(gate=gate, reorder=reorder, angles=tuple(angle or ()))
+    settings = Settings.parsed(
+        gate=gate,
+        reorder=reorder,
+        angles=tuple(angle or ()),
+        interval=interval,
+        flags=flags,
+        range=range,
+        noise=noise,
+    )
+    advise_on_settings(loaded, settings)
     encoder = make_encoder(output_format_for(output, output_format))
     if reading.input and not (loaded and loaded.inputs):
         warn_unused("--input", "there is no --model with control inputs")

@@ -40,6 +40,12 @@ def unpacked(data: bytes, fingerprint: str) -> Iterator[Any]:
         raise CheckpointError(f"the checkpoint is damaged: {error}") from None
 
 
+def check_tag(found: str, *known: str) -> None:
+    """A state's tag is its kind and its version."""
+    if found not in known:
+        raise CheckpointError(f"the checkpoint holds a state of kind {found!r}; upgrade streamkf")
+
+
 def core_state(core: Core) -> Sequence[Any]:
     return core.plan.method, snapshots.dump(core)
 

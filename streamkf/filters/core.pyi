@@ -17,6 +17,7 @@ class Core:
     riders: Riders | None
     events: list[Event] | None
     count: int
+    phase: int
     trips: int
     steady: bool
     alarmed: bool

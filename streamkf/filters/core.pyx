@@ -452,6 +452,10 @@ cdef class Core:
     def last_gap(self):
         return self.now.gap
 
+    @property
+    def phase(self):
+        return self.now.phase
+
     def unseen(self):
         return [j for j in range(self.plan.k) if self.waits[j] == Wait.FIRST_LEVEL]
 

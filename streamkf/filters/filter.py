@@ -1,27 +1,25 @@
 """The filter that Python programs use."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamkf.arrays import Floats
-from streamkf.errors import UsageError
-from streamkf.events import Event, log_event
-from streamkf.filters import checkpoint, snapshots
+from streamkf.events import Listener, log_event
+from streamkf.filters import checkpoint
 from streamkf.filters.arguments import as_row, as_times, checked_block, noise_scales, row_by_name
 from streamkf.filters.blocks import filter_block
 from streamkf.filters.core import Core
+from streamkf.filters.forecasting import forecast_path
 from streamkf.filters.guards import Unguarded
-from streamkf.filters.plan import MAX_HORIZON, plan_for
+from streamkf.filters.options import check_steps
+from streamkf.filters.plan import plan_for
 from streamkf.filters.results import Path, Run
 from streamkf.filters.single import Updater
 from streamkf.filters.watchdog import Watchdog
 from streamkf.models.ar import ARModel
 from streamkf.models.base import Model
-
-Listener = Callable[[Event], object]
 
 
 class Filter(Updater):
@@ -95,16 +93,12 @@ class Filter(Updater):
         Row i of `inputs` is the one read at step i of the forecast, so it first moves step i + 1.
         By default the last ones are held.
         """
-        if not isinstance(steps, int | np.integer) or not 1 <= steps <= MAX_HORIZON:
-            raise UsageError(f"a forecast has 1 to {MAX_HORIZON} steps, not {steps!r}")
+        check_steps(steps)
         core, plan = self._core, self._core.plan
         nothing = np.full((steps, plan.k), np.nan)
-        table, columns = checked_block(self._model, nothing, inputs=inputs)
-        ahead = Core(plan, Unguarded(plan.k))
-        snapshots.load(ahead, plan, snapshots.dump(core))
+        _, columns = checked_block(self._model, nothing, inputs=inputs)
         interval = (plan.period or core.last_gap or 1.0) if plan.continuous else 1.0
-        run = Run(*filter_block(ahead, table, **columns, gaps=np.full(steps, interval)))
-        return Path(run.mean, run.covariance)
+        return forecast_path(core, np.full(steps, interval), columns.get("inputs"))
 
     @property
     def window(self) -> Floats:

@@ -1,5 +1,6 @@
 """All that the filters of one model share: the matrices of each kind of step, and its limit."""
 
+from datetime import timedelta
 from functools import cached_property, lru_cache, partial
 from weakref import WeakKeyDictionary
 
@@ -8,6 +9,7 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.errors import UsageError
 from streamkf.filters.detectability import GrowthRule, growth_rule
+from streamkf.filters.options import Horizon, as_horizon
 from streamkf.filters.stage import Bench, Limits, Stage
 from streamkf.filters.steady import find_limits
 from streamkf.models.ar import ARModel
@@ -17,7 +19,6 @@ from streamkf.models.matrices import EPSILON, narrowed, root
 from streamkf.models.system import System, Transition
 
 METHODS = ("ud", "sqrt", "standard", "window")
-MAX_HORIZON = 1_000_000
 MOVE, WIDEN, START = range(3)
 _STAGE_BYTES = 32 << 20
 _STANDARD_CONDITION = 1e6  # a covariance squares it
@@ -28,11 +29,18 @@ Passage = tuple[int, float, float, float, int]
 _Sensor = tuple[Floats, Floats]  # H, and the root of R
 
 
-def check_method(method: str, horizon: int) -> None:
+def check_method(method: str) -> None:
     if method not in METHODS:
         raise UsageError(f"unknown method {method!r}; use one of {', '.join(METHODS)}")
-    if not isinstance(horizon, int | np.integer) or not 1 <= horizon <= MAX_HORIZON:
-        raise UsageError(f"the horizon is 1 to {MAX_HORIZON} steps, not {horizon!r}")
+
+
+def in_steps(horizon: Horizon, model: Model) -> Horizon:
+    """A duration stays one only for a model in continuous time."""
+    if not isinstance(horizon, timedelta) or model.system.continuous:
+        return horizon
+    if model.period is None:
+        raise UsageError("this model has no period, so give the horizon in steps, not as a time")
+    return as_horizon(max(1, round(horizon.total_seconds() / model.period)))
 
 
 class Plan(Bench):
@@ -45,12 +53,13 @@ class Plan(Bench):
         self,
         model: Model,
         method: str = "ud",
-        horizon: int = 1,
+        horizon: Horizon = 1,
         riders: int = 0,
         *,
         rough: bool = False,
     ) -> None:
-        check_method(method, horizon)
+        check_method(method)
+        horizon = in_steps(horizon, model)
         self.method, self.horizon, self._rough = method, horizon, rough
         # Positions are filtered as metres east and north: longitude first.
         self.channels = model.channels[::-1] if model.geodetic else model.channels
@@ -137,6 +146,12 @@ class Plan(Bench):
             return self._long_move(phase, gap, DIGITS).in_doubles()
         return self.system.transition(phase, gap)
 
+    def ahead(self, gap: float) -> float:
+        """The horizon of a reading that came after this gap: in seconds if continuous."""
+        if isinstance(self.horizon, timedelta):
+            return self.horizon.total_seconds()
+        return self.horizon * ((self.period or gap or 1.0) if self.continuous else 1)
+
     def arrival(self, passage: Passage) -> int:
         phase, gap, _, _, entry = passage
         if entry == START and self.method == "window":
@@ -181,10 +196,7 @@ class Plan(Bench):
         phase, gap, _, _, entry = passage
         arrival, elapsed = self.arrival(passage), 0 if entry == START else gap
         matrices = self._matrices(passage, arrival, self.transition(phase, elapsed))
-        interval = (self.period or gap or 1.0) if self.continuous else 1
-        stage = Stage(
-            self, passage, arrival, *matrices, self.transition(arrival, interval * self.horizon)
-        )
+        stage = Stage(self, passage, arrival, *matrices, self.transition(arrival, self.ahead(gap)))
         if self._may_cancel:
             squared = self.method == "standard" and self.system.condition > _STANDARD_CONDITION
             stage.needs_decimals = squared or self.needs_decimals(elapsed)
@@ -207,10 +219,10 @@ def _marked(indices: tuple[int, ...], size: int) -> Floats:
     return marks
 
 
-_plans: WeakKeyDictionary[Model, dict[tuple[str, int, int], Plan]] = WeakKeyDictionary()
+_plans: WeakKeyDictionary[Model, dict[tuple[str, Horizon, int], Plan]] = WeakKeyDictionary()
 
 
-def plan_for(model: Model, method: str = "ud", horizon: int = 1, riders: int = 0) -> Plan:
+def plan_for(model: Model, method: str = "ud", horizon: Horizon = 1, riders: int = 0) -> Plan:
     if not isinstance(model, Model):
         raise UsageError(f"a model is needed, not {type(model).__name__}; see streamkf.load_model")
     plans = _plans.setdefault(model, {})

@@ -9,6 +9,7 @@ from streamkf.filters import snapshots
 from streamkf.filters.blocks import score_block
 from streamkf.filters.core import Core, Guard
 from streamkf.filters.guards import CAUSES, Trouble
+from streamkf.filters.options import check_gate
 from streamkf.filters.plan import Plan
 from streamkf.filters.suspects import most_surprising, sources_of_noise
 
@@ -50,11 +51,7 @@ def _gates(probability: float | None, channels: int) -> list[float]:
     """The highest NIS that passes, by the number of channels present."""
     if probability is None:
         return [_ABSURD] * (channels + 1)
-    if not isinstance(probability, float | int) or not 0.5 <= probability < 1:
-        raise UsageError(
-            f"the gate is the share of readings to keep, from 0.5 to below 1 (0.999, say), "
-            f"not {probability!r}"
-        )
+    check_gate(probability)
     from scipy.special import chdtri
 
     return [_ABSURD, *chdtri(np.arange(1, channels + 1), 1 - probability).tolist()]

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamkf.arrays import Floats
 from streamkf.errors import UsageError
 from streamkf.filters.arguments import as_rows, as_times, columns_by_name
 from streamkf.fitting.fitter import Fitter, assembled
 from streamkf.fitting.recording import Recording
 from streamkf.fitting.remarks import warnings
 from streamkf.fitting.scope import Scope
-from streamkf.models.base import Model, angle_channels, is_angle
+from streamkf.models.base import Model, angle_channels
 from streamkf.models.checks import as_names
-from streamkf.records import POSITION_CHANNELS, Readings
+from streamkf.records import POSITION_CHANNELS
 
 _log = logging.getLogger("streamkf")
 
@@ -78,22 +77,6 @@ def fit(
     parts = Fitter(scope, joint=joint, rest=rest).fit(data)
     for warning in warnings(data, parts):
         _log.warning("%s", warning)
-    return assembled(data, parts)
-
-
-def model_of(block: Readings, times: Floats | None, angles: Sequence[str]) -> Model:
-    """For one key among many, which must not fail the rest: with nothing to learn, it follows."""
-    data = Recording(
-        channels=block.channels,
-        values=block.values,
-        times=times,
-        sigmas=block.sigmas,
-        angles=tuple(name for name in block.channels if is_angle(name, angles)),
-    ).prepared()
-    teaches = any(data.defect(column) is None for column in range(len(block.channels)))
-    parts = Fitter(Scope()).parts(data) if teaches else []
-    for warning in warnings(data, parts):
-        _log.warning("%s", warning, extra={"key": block.keys[0]})
     return assembled(data, parts)
 
 

@@ -60,11 +60,6 @@ def assess(data: Prepared, part: Part, start: int) -> list[Assessment]:
     return found
 
 
-def highest_usual_nis(data: Prepared, part: Part) -> float:
-    """What all but one in 500 of the readings stay under, lone spikes aside."""
-    return float(np.nanquantile(_run(data, part).nis, 0.998, method="higher"))
-
-
 def _run(data: Prepared, part: Part) -> Run:
     gaps = np.diff(data.places, prepend=data.places[0]) * (1 if data.regular else data.pause or 1)
     table = np.ascontiguousarray(data.values[:, part.columns])

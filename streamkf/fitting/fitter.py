@@ -16,10 +16,10 @@ from streamkf.fitting.recording import Prepared
 from streamkf.fitting.scope import Scope
 from streamkf.fitting.search import KnownNoise
 from streamkf.fitting.series import Series
-from streamkf.models.stacking import local_level, stacked
 from streamkf.models.base import Model
 from streamkf.models.files import model_from_table
 from streamkf.models.kinematic import KinematicModel
+from streamkf.models.stacking import local_level, stacked
 
 MOST_CHANNELS = 64
 # The channels of one model share this many states, so that running it stays quick.

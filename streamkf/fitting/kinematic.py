@@ -59,9 +59,7 @@ def motions(
     series: Series, scope: Scope, noise: KnownNoise | None = None, *, positions: bool = False
 ) -> list[Motion]:
     """The best of each order that the scope allows, in the series' standard units."""
-    orders = [1] if positions else [0, 1] if scope.quick or len(series) < 100 else [0, 1, 2]
-    if scope.quick and series.coarse and not positions:
-        orders = [0]
+    orders = [1] if positions else [0, 1] if len(series) < 100 else [0, 1, 2]
     if scope.signal_order is not None:
         if scope.signal_order > 2:
             raise UsageError(
@@ -94,8 +92,6 @@ def _best(
 ) -> Motion:
     low = np.array([-50, math.log(max(series.rounding, _LEAST_NOISE)), -8, -1.0])
     high = np.array([25, 25, 25, 16.0])
-    if scope.quick and order == 0:
-        low[0] = math.log(scope.least_drift(series))
     if still:
         low[0] = high[0] = _STILL
         high[3] = max(0.0, math.log(series.gaps.sum()))
@@ -117,12 +113,12 @@ def _best(
                 for slower, odds, memory in product((0, 4, 10), (0.5, 3, 7), (1, 3.5, 6))
             )
             start = min((_scaled(rough, order, p, low, high) for p in points), key=_criterion)
-        found.append(_descended(rough, start, low, high, scope.quick))
+        found.append(_descended(rough, start, low, high))
     best = min(found, key=_criterion)
     fine = _with_gaps(series, 0.02)
-    if scope.quick or np.array_equal(fine.gaps, rough.gaps):
+    if np.array_equal(fine.gaps, rough.gaps):
         return best
-    return _descended(fine, best, low, high, scope.quick)
+    return _descended(fine, best, low, high)
 
 
 def _criterion(motion: Motion) -> float:
@@ -147,16 +143,16 @@ def _scaled(series: Series, order: int, point: Floats, low: Floats, high: Floats
     return Motion(order, point, scaled.log_variances + scaled.squares)
 
 
-def _descended(series: Series, start: Motion, low: Floats, high: Floats, quick: bool) -> Motion:
+def _descended(series: Series, start: Motion, low: Floats, high: Floats) -> Motion:
     size, channels = len(start.parameters), series.values.shape[1]
     affordable = _BUDGET / series.evaluation_cost(channels * (start.order + 2))
     found = minimise(
         lambda point: series.deviance(lambda: Motion(start.order, point).model(channels), _GIVEN),
         start.parameters,
         (low[:size], high[:size]),
-        2 * (size + 2) if quick else max(affordable, 12 * (size + 2)),
-        tolerance=0.1 if quick else 1e-4,
+        max(affordable, 12 * (size + 2)),
+        tolerance=1e-4,
     )
     # A rate is one more thing to estimate.
     penalty = series.penalty(size + start.order / 2)
-    return Motion(start.order, found.point, found.deviance + penalty, found.converged or quick)
+    return Motion(start.order, found.point, found.deviance + penalty, found.converged)

@@ -18,7 +18,7 @@ class Scope:
     noise_order: int | None = None
     differences: int | None = None
     highest_order: int = 52  # two daily cycles of hourly readings, and a little
-    quick: bool = False  # fewer candidates and no exact descent, for a stream's many fits
+    quick: bool = False  # fewer candidates and no exact descent, for a start that is refined later
 
     def __post_init__(self) -> None:
         for name, value, most in (

@@ -1,6 +1,5 @@
 """Turns the cells of records into blocks of readings, whatever format they came in."""
 
-import logging
 import math
 from collections.abc import Sequence
 from datetime import timedelta
@@ -9,19 +8,19 @@ from typing import Any
 
 from streamkf.formats._lane import Lane
 from streamkf.formats.batch import Batch
+from streamkf.formats.options import MAX_PICKED_CHANNELS
 from streamkf.formats.picking import pick_channels
 from streamkf.formats.plan import Channels, Columns, Context, Plan, wanted_channels
 from streamkf.formats.problems import BadRecord, listed, shown
 from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings, Stamp
 
-_log = logging.getLogger("streamkf")
 _NO_OFFSET = timedelta()
 _MOST_KEYS = 500_000
 _MOST_CHOICES = 4096
 
 
 class Assembler:
-    """A key keeps the channels of its first reading, so that its filter can keep its shape."""
+    """A key keeps the channels that it has had, and gains each new measurement that it sends."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -30,7 +29,7 @@ class Assembler:
         self.known: dict[str, Channels] = {}
         self._picks: dict[object, Channels] = {}
         self._batches: dict[Channels, Batch] = {}
-        self._warned: set[tuple[tuple[str, ...], Channels]] = set()
+        self._ready: list[Readings] = []
 
     def choose(self, plan: Plan, key: str = DEFAULT_KEY) -> Channels:
         """The channels of a key whose first record has this plan."""
@@ -44,9 +43,7 @@ class Assembler:
             if not channels:
                 there = listed([name for name in plan.names if name]) or "none"
                 raise BadRecord(f"found no number to filter; the {plan.noun}s are {there}")
-            if len(self._picks) >= _MOST_CHOICES:
-                self._picks.clear()
-            self._picks[choice] = channels
+            self._remember(choice, channels)
         return channels
 
     def add(
@@ -54,10 +51,8 @@ class Assembler:
     ) -> Channels:
         """Add one record, or raise BadRecord and add nothing."""
         known = self.known.get(key)
-        channels = known or self.choose(plan, key)
+        channels = self._widened(plan, known) if known else self.choose(plan, key)
         columns = plan.columns(channels)
-        if not self.wanted and known and (plan.spare, channels) not in self._warned:
-            self._warn_of_new_fields(plan, key, channels)
         # A known sensor that reports a time and no value has missed a reading.
         if columns.indexes.count(None) == len(channels) and not (known and plan.clock):
             raise BadRecord(plan.lacks(self.context.selection.wanted or channels))
@@ -69,6 +64,9 @@ class Assembler:
         sigma = self._positive(columns.sigma, cells) / columns.sigma_scale
         dilution = self._positive(columns.dilution, cells)
 
+        if known and channels != known:
+            self._ready = self.drain()  # so that the key's rows stay in order
+            self.known[key] = channels
         batch = self.batch(channels)
         if sigma > 0:
             batch.sigmas[len(batch.keys)] = sigma
@@ -119,8 +117,8 @@ class Assembler:
         return batch
 
     def drain(self) -> list[Readings]:
-        batches, self._batches = self._batches, {}
-        return [batch.block(channels) for channels, batch in batches.items() if batch.keys]
+        ready, batches, self._ready, self._batches = self._ready, self._batches, [], {}
+        return ready + [batch.block(channels) for channels, batch in batches.items() if batch.keys]
 
     def _numbers(self, plan: Plan, columns: Columns, cells: Sequence[Any]) -> list[float]:
         read = self.context.numbers.read
@@ -146,16 +144,19 @@ class Assembler:
         """An accuracy that cannot be read is no reason to lose its reading."""
         return 0.0 if index is None else self.context.numbers.read_or_none(cells[index]) or 0.0
 
-    def _warn_of_new_fields(self, plan: Plan, key: str, channels: Channels) -> None:
-        if len(self._warned) >= _MOST_CHOICES:
-            return
-        self._warned.add((plan.spare, channels))
-        if channels == POSITION_CHANNELS or plan.table or key in self.previewed:
-            return
-        found = pick_channels(plan.spare, plan.samples, self.context.numbers)
-        if new := [name for name in found if name not in channels]:
-            _log.warning(
-                "not filtering %s, which the key's first reading lacked; --channel names fields",
-                listed(new),
-                extra={"key": key},
-            )
+    def _widened(self, plan: Plan, known: Channels) -> Channels:
+        if self.wanted or plan.table or known == POSITION_CHANNELS:
+            return known
+        choice = plan, known
+        if choice not in self._picks:
+            held = {plan.names[index] for index in plan.columns(known).indexes if index is not None}
+            fields = [*known, *(name for name in plan.spare if name not in held)]
+            found = pick_channels(fields, plan.samples, self.context.numbers)
+            new = [] if found == POSITION_CHANNELS else [n for n in found if n not in known]
+            self._remember(choice, (*known, *new)[:MAX_PICKED_CHANNELS])
+        return self._picks[choice]
+
+    def _remember(self, choice: object, channels: Channels) -> None:
+        if len(self._picks) >= _MOST_CHOICES:
+            self._picks.clear()
+        self._picks[choice] = channels

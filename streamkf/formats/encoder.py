@@ -1,5 +1,6 @@
 """What every writer of estimates does, and the parts of the output record."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,9 +9,7 @@ import orjson
 
 from streamkf.arrays import Floats
 from streamkf.formats._weave import time_array
-from streamkf.records import STATUSES, Estimates, Layout, Stamp
-
-GROUPS = ("reading", "estimate", "std", "forecast", "forecast_std")
+from streamkf.records import Estimates, Field, Kind, Layout, Stamp
 
 
 class Encoder:
@@ -48,13 +47,23 @@ class Texts(dict[Any, Any]):
         return made
 
 
-def group_names(layout: Layout) -> tuple[tuple[str, ...], ...]:
-    """The names under each of GROUPS."""
-    return layout.channels, layout.estimates, layout.stds, layout.estimates, layout.stds
+def entries(layout: Layout) -> list[tuple[Field, str | None]]:
+    """Each value of a record: its field, and its name there if the field has members."""
+    return [(field, name) for field in layout.fields for name in layout.members(field) or [None]]
 
 
-def group_values(block: Estimates) -> tuple[Floats, ...]:
-    return block.reading, block.estimate, block.std, block.forecast, block.forecast_std
+def stamps_of(block: Estimates, field: Field) -> list[Stamp]:
+    """A later time is written as the record's own came: as a number in the same unit, or a date."""
+    if field.name == "time" or block.stamps.count(None) == len(block):
+        return block.stamps
+    return list(map(_later_stamp, block.stamps, block.times.tolist(), block.column(field).tolist()))
+
+
+def _later_stamp(stamp: Stamp, time: float, later: float) -> Stamp:
+    if stamp is None or math.isnan(later):
+        return None
+    ahead = round(later - time, 6) * (round(stamp / time) if time else 1)
+    return stamp + round(ahead) if isinstance(stamp, int) else stamp + ahead
 
 
 def json_text(value: Any) -> bytes:
@@ -89,20 +98,19 @@ def plain_values(numbers: Any) -> list[Any]:
     return values
 
 
+def plain_column(block: Estimates, field: Field) -> list[Any]:
+    """A field of every row, as JSON would hold it."""
+    column = block.column(field)
+    if field.kind is Kind.TIME:
+        return time_column(column, stamps_of(block, field))
+    if field.kind is Kind.TEXT:
+        return list(column)
+    values = np.array(field.labels)[column].tolist() if field.labels else plain_values(column)
+    names = block.layout.members(field)
+    return [dict(zip(names, row, strict=True)) for row in values] if field.members else values
+
+
 def as_records(block: Estimates) -> Iterator[dict[str, Any]]:
-    names = group_names(block.layout)
-    rows = zip(
-        block.keys,
-        block.seq.tolist(),
-        time_column(block.times, block.stamps),
-        block.status.tolist(),
-        plain_values(block.nis),
-        *map(plain_values, group_values(block)),
-        strict=True,
-    )
-    for key, seq, time, status, nis, *groups in rows:
-        record = {"key": key, "seq": seq, "time": time, "status": STATUSES[status]}
-        for group, inner, values in zip(GROUPS, names, groups, strict=True):
-            record[group] = dict(zip(inner, values, strict=True))
-        record["nis"] = nis
-        yield record
+    names = [field.name for field in block.layout.fields]
+    rows = zip(*(plain_column(block, field) for field in block.layout.fields), strict=True)
+    return (dict(zip(names, row, strict=True)) for row in rows)

@@ -2,52 +2,71 @@
 
 import logging
 import re
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import msgpack
 import numpy as np
 
 from streamkf.formats._weave import weave
 from streamkf.formats.encoder import (
-    GROUPS,
     Encoder,
     Texts,
     as_records,
-    group_names,
-    group_values,
+    entries,
     json_array,
     json_text,
+    stamps_of,
     times_as_json,
 )
-from streamkf.records import STATUSES, Estimates, Layout
+from streamkf.records import FIELDS, Estimates, Field, Kind, Layout
 
 _log = logging.getLogger("streamkf")
-_STATUSES = [status.encode() for status in STATUSES]
-_FIRST = ("key", "seq", "time", "status")
 _SLICE = 512  # rows woven at once: their scratch memory is reused, and stays in the cache
+_RANKS = {field.name: rank for rank, field in enumerate(FIELDS)}
+_LABELS = {field.name: [label.encode() for label in field.labels] for field in FIELDS}
 FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]|'*[\t\r]")
 
-Template = tuple[list[bytes], list[int]]
+
+class Template(NamedTuple):
+    """The text between a row's values, and where each value comes from: source 0 has all the
+    numbers, and each other field has a source of its own."""
+
+    pieces: list[bytes]
+    slots: list[int]
+    numbers: list[str]
+    others: list[Field]
+
+    @classmethod
+    def of(cls, layout: Layout, text: bytes) -> "Template":
+        """NUL marks each value in the text, since neither JSON nor a row of commas has one."""
+        numbers = [field.name for field in layout.fields if field.kind is Kind.NUMBER]
+        others = [field for field in layout.fields if field.kind is not Kind.NUMBER]
+        slots = [1 + others.index(field) if field in others else 0 for field, _ in entries(layout)]
+        return cls(text.split(b"\0"), slots, numbers, others)
 
 
 def _fill(template: Template, block: Estimates, keys: Texts, *, json: bool) -> bytes:
-    """The slots number the sources: those of _FIRST, then the numbers."""
-    if len(block.keys) > _SLICE:
-        starts = range(0, len(block.keys), _SLICE)
-        parts = (block.take(slice(start, start + _SLICE)) for start in starts)
+    rows = len(block.keys)
+    if rows > _SLICE:
+        parts = (block.take(slice(start, start + _SLICE)) for start in range(0, rows, _SLICE))
         return b"".join([_fill(template, part, keys, json=json) for part in parts])
-    sources: list[bytes | list[bytes]] = [
-        list(map(keys.__getitem__, block.keys)),
-        json_array(block.seq),
-        times_as_json(block.times, block.stamps, quoted=json),
-        list(map(_STATUSES.__getitem__, block.status.tolist())),
-        json_array(np.concatenate((*group_values(block), block.nis[:, None]), axis=1)),
-    ]
-    return weave(*template, sources, len(block.keys), json)
-
-
-def _slots(layout: Layout) -> list[int]:
-    return [0, 1, 2, 3] + [4] * (sum(map(len, group_names(layout))) + 1)
+    if not rows:
+        return b""
+    numbers = [getattr(block, name).reshape(rows, -1) for name in template.numbers]
+    sources: list[bytes | list[bytes]] = [json_array(np.concatenate(numbers, axis=1))]
+    for field in template.others:
+        column = block.column(field)
+        if field.labels:
+            words = map(_LABELS[field.name].__getitem__, column.ravel().tolist())
+            sources.append(b"[%s]" % b",".join(words))
+        elif field.kind is Kind.TEXT:
+            sources.append(list(map(keys.__getitem__, column)))
+        elif field.kind is Kind.TIME:
+            sources.append(times_as_json(column, stamps_of(block, field), quoted=json))
+        else:
+            sources.append(json_array(column))
+    return weave(template.pieces, template.slots, sources, rows, json)
 
 
 class JsonLinesEncoder(Encoder):
@@ -62,12 +81,14 @@ class JsonLinesEncoder(Encoder):
 
     @staticmethod
     def _template(layout: Layout) -> Template:
-        # JSON has no bare NUL, so that can mark the slots.
-        text = b'{"key":\0,"seq":\0,"time":\0,"status":"\0"'
-        for group, names in zip(GROUPS, group_names(layout), strict=True):
-            members = b",".join(json_text(name) + b":\0" for name in names)
-            text += b',"%s":{%s}' % (group.encode(), members)
-        return (text + b',"nis":\0}\n').split(b"\0"), _slots(layout)
+        parts = []
+        for field in layout.fields:
+            value = b'"\0"' if field.labels else b"\0"
+            if field.members:
+                members = (json_text(name) + b":" + value for name in layout.members(field))
+                value = b"{%s}" % b",".join(members)
+            parts.append(json_text(field.name) + b":" + value)
+        return Template.of(layout, b"{%s}\n" % b",".join(parts))
 
 
 def csv_cell(text: str) -> bytes:
@@ -85,8 +106,7 @@ def csv_cell(text: str) -> bytes:
 
 
 def _columns(layout: Layout) -> list[str]:
-    groups = zip(GROUPS, group_names(layout), strict=True)
-    return [*_FIRST, *(f"{group}.{name}" for group, names in groups for name in names), "nis"]
+    return [f.name if name is None else f"{f.name}.{name}" for f, name in entries(layout)]
 
 
 def _header(columns: list[str]) -> bytes:
@@ -94,24 +114,26 @@ def _header(columns: list[str]) -> bytes:
 
 
 class CsvEncoder(Encoder):
-    """One header, unless a key brings fields that it lacks: then a wider one is written."""
+    """One header, unless a key brings channels that it lacks: then a wider one is written. A file
+    that is resumed keeps its fields, though the records now have more."""
 
     def __init__(self) -> None:
         self._columns: list[str] = []
         self._keys, self._templates = Texts(csv_cell), Texts(self._template, 1000)
-        self._alone = Texts(lambda layout: _header(_columns(layout)), 1000)
+        self._alone = Texts(self._template_with_header, 1000)
+        self._left_out: dict[str, Any] = {}  # the options of a layout that the file has no room for
 
     def encode(self, block: Estimates) -> bytes:
-        header = b""
-        if len(block) and block.layout not in self._templates:
-            header = self._make_room(_columns(block.layout))
         if not len(block):
-            return header
+            return b""
+        if self._left_out:
+            block = replace(block, layout=block.layout._replace(**self._left_out))
+        known = block.layout in self._templates
+        header = b"" if known else self._make_room(_columns(block.layout))
         return header + _fill(self._templates[block.layout], block, self._keys, json=False)
 
     def messages(self, block: Estimates) -> list[tuple[str, bytes]]:
-        slots = _slots(block.layout)
-        template = [self._alone[block.layout], *[b","] * (len(slots) - 1), b"\n"], slots
+        template = self._alone[block.layout]
         rows = (block if len(block) == 1 else block.take([row]) for row in range(len(block)))
         return [(row.keys[0], _fill(template, row, self._keys, json=False)) for row in rows]
 
@@ -121,6 +143,9 @@ class CsvEncoder(Encoder):
     def resume(self, state: Any) -> None:
         self._columns = list(state or ())
         self._templates.clear()
+        present = {name.partition(".")[0] for name in self._columns}
+        lacking = (field for field in FIELDS if present and field.name not in present)
+        self._left_out = {field.option: False for field in lacking if field.option}
 
     def _make_room(self, needed: list[str]) -> bytes:
         places = {name: place for place, name in enumerate(self._columns)}
@@ -131,15 +156,20 @@ class CsvEncoder(Encoder):
             _log.warning("the CSV output gets a new header for new channels; JSON Lines needs none")
         # Rows are woven in their own order, so the newcomer's columns keep theirs.
         kept = [name for name in self._columns if name not in needed]
-        order = {group: rank for rank, group in enumerate((*_FIRST, *GROUPS, "nis"))}
-        self._columns = sorted(kept + needed, key=lambda name: order[name.partition(".")[0]])
+        self._columns = sorted(kept + needed, key=lambda name: _RANKS[name.partition(".")[0]])
         self._templates.clear()
         return _header(self._columns)
 
     def _template(self, layout: Layout) -> Template:
         own = set(_columns(layout))
         row = b",".join(b"\0" if name in own else b"" for name in self._columns)
-        return (row + b"\n").split(b"\0"), _slots(layout)
+        return Template.of(layout, row + b"\n")
+
+    @staticmethod
+    def _template_with_header(layout: Layout) -> Template:
+        columns = _columns(layout)
+        template = Template.of(layout, b",".join([b"\0"] * len(columns)) + b"\n")
+        return template._replace(pieces=[_header(columns), *template.pieces[1:]])
 
 
 class MsgpackEncoder(Encoder):

@@ -11,7 +11,6 @@ import numpy as np
 
 from streamkf.errors import InputError
 from streamkf.formats._lane import epoch_seconds, iso_seconds
-from streamkf.formats.encoder import GROUPS
 from streamkf.formats.encoders import FORMULA
 from streamkf.formats.jsontext import Refuse, Skip, Values
 from streamkf.formats.numbers import is_plain
@@ -20,9 +19,10 @@ from streamkf.formats.reading import parse_values, place_in
 from streamkf.formats.sniffing import sniff
 from streamkf.formats.source import Source
 from streamkf.formats.text import Text
-from streamkf.records import STATUSES, Estimates, Layout
+from streamkf.records import DTYPES, FIELDS, Estimates, Field, Kind, Layout
 
-_CODES = {status: code for code, status in enumerate(STATUSES)}
+_NESTED = {field.name for field in FIELDS if field.members}
+_TIMES = [field.name for field in FIELDS if field.kind is Kind.TIME]
 _UNFIT = (KeyError, TypeError, ValueError, OverflowError)
 _MOST_HELD = 20
 _BLOCK = 8192
@@ -78,34 +78,30 @@ def _blocks(first: int, records: list[Any], refuse: Refuse) -> Iterator[Estimate
 
 
 def _block(records: list[Any]) -> Estimates:
-    def column(name: str) -> list[Any]:
-        return list(map(itemgetter(name), records))
+    (present,) = set(map(frozenset, records))
+    shape: dict[str, Any] = {f.option: True for f in FIELDS if f.option and f.name in present}
+    columns = {}
+    for field in Layout((), (), (), **shape).fields:
+        values = list(map(itemgetter(field.name), records))
+        if field.members:
+            (names,) = set(map(tuple, values))
+            if shape.setdefault(field.members, names) != names:
+                raise ValueError("the forecast is not of what is estimated")
+            values = list(chain.from_iterable(map(dict.values, values)))
+        column = _column(field, values)
+        columns[field.name] = column.reshape(len(records), -1) if field.members else column
+    stamps = [None if type(time := record["time"]) is str else time for record in records]
+    return Estimates.of(Layout(**shape), columns.pop("key"), stamps, columns)
 
-    names, groups = [], []
-    for members in map(column, GROUPS):
-        (inner,) = set(map(tuple, members))
-        numbers = np.array(list(chain.from_iterable(map(dict.values, members))), np.float64)
-        names.append(inner)
-        groups.append(numbers.reshape(len(records), len(inner)))
-    if names[1:3] != names[3:]:
-        raise ValueError("the forecast is not of what is estimated")
-    written = column("time")
-    stamps = [None if type(time) is str else time for time in written]
-    reading, estimate, std, forecast, forecast_std = groups
-    return Estimates(
-        list(map(str, column("key"))),
-        np.array(list(map(_seconds, written))),
-        stamps,
-        Layout(*names[:3]),
-        np.array(column("seq"), np.int64).reshape(len(records)),
-        np.array(list(map(_CODES.__getitem__, column("status"))), np.uint8),
-        reading,
-        estimate,
-        std,
-        forecast,
-        forecast_std,
-        np.array(column("nis"), np.float64).reshape(len(records)),
-    )
+
+def _column(field: Field, values: list[Any]) -> Any:
+    if field.kind is Kind.TEXT:
+        return list(map(str, values))
+    if field.kind is Kind.TIME:
+        values = list(map(_seconds, values))
+    elif field.labels:  # in a CSV, the cell of another key's channel is empty
+        values = [field.labels.index("missing" if field.members and not v else v) for v in values]
+    return np.array(values, DTYPES.get(field.kind, np.float64)).reshape(len(values))
 
 
 def _seconds(time: Any) -> float:
@@ -137,12 +133,13 @@ def _nested(header: list[str], row: list[str]) -> dict[str, Any] | None:
     record: dict[str, Any] = {}
     for name, cell in zip(header, row, strict=True):
         group, _, inner = name.partition(".")
-        if group in GROUPS:
+        if group in _NESTED:
             record.setdefault(group, {})[inner] = cell or None
         else:
             record[name] = cell or None
-    key, time = record.get("key") or "", record.get("time") or ""
+    key = record.get("key") or ""
     record["key"] = key[1:] if key.startswith("'") and FORMULA.match(key) else key
-    if is_plain(time) and len(time) < 40:
-        record["time"] = int(time) if time.lstrip("-").isdigit() else float(time)
+    for name in _TIMES:
+        if is_plain(time := record.get(name) or "") and len(time) < 40:
+            record[name] = int(time) if time.lstrip("-").isdigit() else float(time)
     return record

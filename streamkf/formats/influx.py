@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from streamkf.formats.encoder import GROUPS, Encoder, Texts, group_names, group_values
+from streamkf.formats.encoder import Encoder, Texts, stamps_of
 from streamkf.formats.numbers import is_plain
 from streamkf.formats.options import Selection
 from streamkf.formats.problems import BadRecord, shown
 from streamkf.formats.text import Text
 from streamkf.formats.values import ValueReader
-from streamkf.records import DEFAULT_KEY, STATUSES, Estimates, Layout, Readings, Stamp
+from streamkf.records import DEFAULT_KEY, Estimates, Field, Kind, Layout, Readings, Stamp
 
 _NAME = r"(?:\\[^\0-\x1f]|[^\\, =\0-\x1f])++"
 _MEASUREMENT = r"(?!#)(?:\\[^\0-\x1f]|[^\\, \0-\x1f])++"
@@ -93,9 +93,31 @@ def _series(key: str) -> str:
     return key if re.fullmatch(_SERIES, key) else f"streamkf,key={_escaped(key)}"
 
 
+def _written(layout: Layout) -> list[Field]:
+    """The key and the time are the point's own. Numbers come first."""
+    fields = (field for field in layout.fields if field.name not in ("key", "time"))
+    return sorted(fields, key=lambda field: field.kind is not Kind.NUMBER)
+
+
 def _field_names(layout: Layout) -> list[str]:
-    groups = zip(("", *(f"_{group}" for group in GROUPS[1:])), group_names(layout), strict=True)
-    return [*(_escaped(name + suffix) for suffix, names in groups for name in names), "nis"]
+    names = []
+    for field in _written(layout):
+        suffix = "" if field.name == "reading" else f"_{field.name}"
+        names += [_escaped(name + suffix) for name in layout.members(field)] or [field.name]
+    return names
+
+
+def _values(block: Estimates, field: Field) -> list[list[str]]:
+    """For each of a field's entries, its text in each row; empty if it has no value."""
+    columns = block.column(field).reshape(len(block), block.layout.width(field)).T.tolist()
+    if field.kind is Kind.NUMBER:
+        return [[repr(x) if math.isfinite(x) else "" for x in column] for column in columns]
+    if field.kind is Kind.TIME:
+        stamps = map(_timestamp, columns[0], stamps_of(block, field))
+        return [[stamp and f"{stamp.strip()}i" for stamp in stamps]]
+    if field.labels:
+        return [[f'"{field.labels[code]}"' for code in column] for column in columns]
+    return [[f"{count}i" for count in column] for column in columns]
 
 
 def _timestamp(seconds: float, stamp: Stamp) -> str:
@@ -115,17 +137,10 @@ class InfluxEncoder(Encoder):
 
     def messages(self, block: Estimates) -> list[tuple[str, bytes]]:
         names = self._names[block.layout]
-        columns = [column for group in group_values(block) for column in group.T.tolist()]
-        numbers = zip(*columns, block.nis.tolist(), strict=True)
+        columns = [column for field in _written(block.layout) for column in _values(block, field)]
         times = map(_timestamp, block.times.tolist(), block.stamps)
-        rows = zip(
-            block.keys, block.seq.tolist(), block.status.tolist(), numbers, times, strict=True
-        )
         lines = []
-        for key, seq, status, values, time in rows:
-            present = (
-                f"{n}={v!r}," for n, v in zip(names, values, strict=True) if math.isfinite(v)
-            )
-            fields = f'{"".join(present)}seq={seq}i,status="{STATUSES[status]}"'
+        for key, time, *values in zip(block.keys, times, *columns, strict=True):
+            fields = ",".join(f"{n}={v}" for n, v in zip(names, values, strict=True) if v)
             lines.append((key, f"{self._series[key]} {fields}{time}".encode()))
         return lines

@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from streamkf.formats.problems import BadRecord, listed, shown
+from streamkf.records import FIELDS
 
 _UNIT = re.compile(r"\s*[(\[].*", re.DOTALL)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 # Branches of streamkf's own output that repeat a channel's name but hold no reading.
-DERIVED = ("truth.", "estimate.", "std.", "forecast.", "forecast_std.")
+DERIVED = ("truth.", *(f"{f.name}." for f in FIELDS if f.members and f.name != "reading"))
 
 
 # Where a known envelope keeps its readings, by a field that gives the envelope away.

@@ -6,30 +6,28 @@ from itertools import chain
 import numpy as np
 
 from streamkf.arrays import Floats, Integers
-from streamkf.records import Estimates, Layout
+from streamkf.records import Estimates, Field, Layout, as_table, from_table
 
-_SCALARS = ("times", "stamps", "seq", "status", "nis")
-_VECTORS = ("reading", "estimate", "std", "forecast", "forecast_std")
+
+def _kept(layout: Layout) -> tuple[Field, ...]:
+    """All but the key, which a table's rows share."""
+    return layout.fields[1:]
 
 
 def row_width(layout: Layout) -> int:
-    return len(_SCALARS) + len(layout.channels) + 2 * (len(layout.estimates) + len(layout.stds))
+    return 1 + sum(map(layout.width, _kept(layout)))
 
 
 def join(blocks: Sequence[Estimates]) -> Estimates:
     """Blocks of one layout, end to end."""
     if len(blocks) == 1:
         return blocks[0]
-    arrays = {
-        name: np.concatenate([getattr(block, name) for block in blocks])
-        for name in _SCALARS + _VECTORS
-        if name != "stamps"
-    }
-    return Estimates(
-        keys=list(chain.from_iterable(block.keys for block in blocks)),
-        stamps=list(chain.from_iterable(block.stamps for block in blocks)),
-        layout=blocks[0].layout,
-        **arrays,
+    layout = blocks[0].layout
+    return Estimates.of(
+        layout,
+        list(chain.from_iterable(block.keys for block in blocks)),
+        list(chain.from_iterable(block.stamps for block in blocks)),
+        {f.name: np.concatenate([block.column(f) for block in blocks]) for f in _kept(layout)},
     )
 
 
@@ -42,22 +40,14 @@ def rows_by_key(keys: list[str]) -> tuple[Integers, Iterator[tuple[str, int, int
 
 
 def pack(block: Estimates) -> Floats:
-    columns = [np.asarray(getattr(block, name), np.float64) for name in _SCALARS + _VECTORS]
-    return np.column_stack(columns)
+    """The stamps, and then the fields."""
+    fields = _kept(block.layout)
+    table = as_table({field.name: block.column(field) for field in fields}, fields)
+    return np.column_stack([np.asarray(block.stamps, np.float64), table])
 
 
 def unpack(key: str, layout: Layout, packed: bytes) -> Estimates:
     table = np.frombuffer(packed).reshape(-1, row_width(layout))
-    times, stamps, seq, status, nis = table[:, : len(_SCALARS)].T
-    widths = map(len, (layout.channels, layout.estimates, layout.stds, layout.estimates))
-    vectors = np.split(table[:, len(_SCALARS) :], np.cumsum(list(widths)), axis=1)
-    return Estimates(
-        keys=[key] * len(table),
-        times=times,
-        stamps=np.where(np.isnan(stamps), np.array(None), stamps).tolist(),
-        layout=layout,
-        seq=seq.astype(np.int64),
-        status=status.astype(np.uint8),
-        nis=nis,
-        **dict(zip(_VECTORS, vectors, strict=True)),
-    )
+    stamps = np.where(np.isnan(table[:, 0]), np.array(None), table[:, 0]).tolist()
+    columns = from_table(table[:, 1:], _kept(layout), layout)
+    return Estimates.of(layout, [key] * len(table), stamps, columns)

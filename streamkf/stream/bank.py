@@ -29,6 +29,7 @@ class Bank(ABC):
     # Gaps come in seconds if `continuous`, and else in whole steps of `period` seconds.
     period: float | None = None
     continuous = True
+    kind = ""  # a key's filter can move between banks of one kind
 
     @abstractmethod
     def start(self, track: "Track") -> None:

@@ -1,17 +1,23 @@
-"""Which bank filters a block: the given model's, the built-in one for positions, or a learner."""
+"""Which estimator filters a block: the given model's, that of positions, or the adaptive one."""
+
+from collections.abc import MutableMapping
+from typing import Any
+from weakref import WeakValueDictionary
 
 from streamkf.errors import UsageError
 from streamkf.filters.detectability import require_detectable
+from streamkf.filters.estimator import Estimator
+from streamkf.filters.linear.estimator import LinearEstimator
+from streamkf.filters.linear.future_inputs import planned_inputs
 from streamkf.filters.plan import check_method
+from streamkf.filters.positions.estimator import PositionEstimator
+from streamkf.filters.settings import Settings
 from streamkf.filters.watchdog import Watchdog
 from streamkf.models.base import Model, named_like_angle
 from streamkf.models.files import model_from_table
 from streamkf.records import POSITION_CHANNELS
 from streamkf.stream.bank import Bank, Emit
-from streamkf.stream.future_inputs import planned_inputs
-from streamkf.stream.model_bank import ModelBank
-from streamkf.stream.position_bank import PositionBank
-from streamkf.stream.settings import Settings
+from streamkf.stream.estimating import Estimating
 
 _MAX_NAMINGS = 256
 
@@ -19,43 +25,49 @@ _MAX_NAMINGS = 256
 class Banks:
     def __init__(self, model: Model | None, settings: Settings, emit: Emit) -> None:
         self._model, self._settings, self._emit = model, settings, emit
-        self._banks: dict[tuple[str, ...] | None, Bank] = {}
-        check_method(settings.method, settings.horizon)
+        # With no model any channels may come, so a bank lasts only while a key is on it.
+        self._banks: MutableMapping[tuple[str, ...], Bank] = {} if model else WeakValueDictionary()
+        check_method(settings.method)
         Watchdog(1, settings.gate_or(None), settings.on_divergence)
         planned_inputs(model, settings)
         if model is not None:
             require_detectable(model)
             self.reading(model.channels)  # so that a bad setting fails before any input is read
 
+    @property
+    def has_model(self) -> bool:
+        return self._model is not None
+
     def reading(self, channels: tuple[str, ...]) -> Bank:
-        learned = self._model is None and channels != POSITION_CHANNELS
-        name = None if learned else channels
-        if name not in self._banks:
-            if len(self._banks) >= _MAX_NAMINGS:
+        bank = self._banks.get(channels)
+        if bank is None:
+            if self._model is not None and len(self._banks) >= _MAX_NAMINGS:
                 raise UsageError(f"the model's channels go by more than {_MAX_NAMINGS} names")
-            self._banks[name] = self._learner() if learned else self._modelled(channels)
-        return self._banks[name]
+            bank = self._banks[channels] = self._bank(channels)
+        return bank
 
-    def _learner(self) -> Bank:
-        from streamkf.stream.learning import LearningBank
+    def _bank(self, channels: tuple[str, ...]) -> Bank:
+        return self._estimating(channels)
 
-        return LearningBank(self._settings, self._emit)
+    def _estimating(self, channels: tuple[str, ...]) -> Estimating:
+        return Estimating(self._estimator(channels), self._settings, self._emit)
 
-    def _modelled(self, channels: tuple[str, ...]) -> Bank:
-        return self._model_bank(channels, self._model)
-
-    def _model_bank(self, channels: tuple[str, ...], model: Model | None) -> ModelBank:
-        settings = self._settings
+    def _estimator(self, channels: tuple[str, ...]) -> Estimator[Any]:
+        model, settings = self._model, self._settings
         if model is None:
-            return PositionBank(None, settings, self._emit)
+            if channels == POSITION_CHANNELS:
+                return PositionEstimator(None, settings)
+            from streamkf.filters.adaptive.estimator import AdaptiveEstimator
+
+            return AdaptiveEstimator(channels, settings)
         if len(channels) != len(model.channels):
             raise UsageError(
                 f"the model reads {len(model.channels)} channels ({', '.join(model.channels)}), "
                 f"but {len(channels)} were given ({', '.join(channels)})"
             )
         if model.geodetic:
-            return PositionBank(model, settings, self._emit)
-        return ModelBank(_renamed(model, channels, settings.angles), settings, self._emit)
+            return PositionEstimator(model, settings)
+        return LinearEstimator(_renamed(model, channels, settings.angles), settings)
 
 
 def _renamed(model: Model, channels: tuple[str, ...], angles: tuple[str, ...]) -> Model:

@@ -8,6 +8,7 @@ import numpy as np
 from streamkf.errors import DivergenceError
 from streamkf.events import Event, EventKind, log_event
 from streamkf.filters import checkpoint
+from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Readings
 from streamkf.stream.advice import advise_on_first_readings
@@ -16,7 +17,6 @@ from streamkf.stream.banks import Banks
 from streamkf.stream.clock import Notice, Timing, Verdict
 from streamkf.stream.reorder import Reorder
 from streamkf.stream.roster import Recall, Roster
-from streamkf.stream.settings import Settings
 from streamkf.stream.staleness import newly_stale
 from streamkf.stream.track import Track, silent
 
@@ -47,7 +47,7 @@ class Engine:
         recall: Recall | None = None,
         banks: type[Banks] = Banks,
     ) -> None:
-        self._settings, self._on_event = settings, on_event
+        self._model, self._settings, self._on_event = model, settings, on_event
         shape = settings.method, settings.lag, ",".join(sorted(settings.angles))
         self.fingerprint = "/".join(map(str, (model.fingerprint if model else "learned", *shape)))
         self._reorder = Reorder(settings.reorder)
@@ -68,14 +68,15 @@ class Engine:
     def process(self, readings: Readings, now: float = 0.0) -> list[Estimates]:
         self._begin(now)
         if len(readings) and not self._counts["readings"]:
-            advise_on_first_readings(readings, self._settings)
+            advise_on_first_readings(readings, self._model, self._settings)
         self._counts["readings"] += len(readings)
         tracks = self._roster.tracks_of(readings)
         self._roster.heard_from(tracks)
+        out = self._roster.take_drained()
         if self._settings.reorder or self._reorder.holds_any:
-            out = self._release(self._reorder.add(readings, now))
+            out += self._release(self._reorder.add(readings, now))
         else:
-            out = self._filter(tracks, readings)
+            out += self._filter(tracks, readings)
         if excess := self._roster.excess():
             out += self._evict(excess)
         return self._counted(out)
@@ -132,7 +133,7 @@ class Engine:
         for block in blocks:
             tracks = self._roster.tracks_of(block)
             self._roster.changed(tracks)
-            out += self._filter(tracks, block)
+            out += self._roster.take_drained() + self._filter(tracks, block)
         return out
 
     def _filter(self, tracks: list[Track], block: Readings) -> list[Estimates]:

@@ -5,69 +5,57 @@ from typing import Any
 
 import numpy as np
 
-from streamkf.arrays import Floats
-from streamkf.filters.plan import Plan
-from streamkf.filters.riders import Lag
-from streamkf.models.base import Model
-from streamkf.records import Estimates, Layout, Stamp
+from streamkf.filters.estimator import Estimator, Plain
+from streamkf.records import FIELDS, Columns, Layout, Stamp, as_table, flags_of, from_table
 from streamkf.stream.track import Track
 
-# A record's stamp, then its time, seq, status, NIS, reading, forecast and forecast's std.
-_Held = tuple[Stamp, list[float]]
+_Held = tuple[Stamp, list[float]]  # a record's stamp, and its fields that are not late
 
 
 class Delay:
-    def __init__(self, model: Model, plan: Plan, lag: int) -> None:
-        self._plan, self._lag = plan, lag
-        self._angles = [model.states.index(name) for name in model.angles]
-
-    def start(self, track: Track) -> Lag:
-        track.held = deque()
-        return Lag(self._plan, self._lag)
+    def __init__(self, estimator: Estimator[Any]) -> None:
+        self._estimator, self._layout = estimator, estimator.layout
+        self._fields = [f for f in self._layout.fields[1:] if f.name not in estimator.late]
+        self._width = sum(map(self._layout.width, self._fields))
 
     def exchange(
-        self, tracks: list[Track], fresh: Estimates, lagged: Floats, lagged_std: Floats
-    ) -> Estimates:
+        self, tracks: list[Track], stamps: list[Stamp], columns: Columns
+    ) -> tuple[list[str], list[Stamp], Columns]:
         """Take in these records, and give out those that they complete."""
-        singles = fresh.times, fresh.seq, fresh.status, fresh.nis
-        table = np.column_stack([*singles, fresh.reading, fresh.forecast, fresh.forecast_std])
         rows, due = [], []
-        for row, record in enumerate(zip(fresh.stamps, table.tolist(), strict=True)):
+        fresh = zip(stamps, as_table(columns, self._fields).tolist(), strict=True)
+        for row, record in enumerate(fresh):
             held = tracks[row].held
             held.append(record)
-            if len(held) > self._lag:
+            if len(held) > self._estimator.lag:
                 rows.append(row)
                 due.append(held.popleft())
-        keys = [fresh.keys[row] for row in rows]
-        return self._records(keys, due, fresh.layout, lagged[rows], lagged_std[rows])
+        late = {name: columns[name][rows] for name in self._estimator.late}
+        return [tracks[row].key for row in rows], *self._records(due, late)
 
-    def drain(self, track: Track, layout: Layout) -> Estimates:
+    def drain(self, track: Track) -> tuple[list[str], list[Stamp], Columns]:
         due, track.held = list(track.held), deque()
-        means, variances = track.filter.riders.held(len(due))
-        unseen = self._plan.level_readout[:, track.filter.unseen()].any(axis=1)
-        means[:, unseen] = variances[:, unseen] = np.nan
-        return self._records([track.key] * len(due), due, layout, means.copy(), np.sqrt(variances))
+        late = self._estimator.drain(track.filter, len(due))
+        return [track.key] * len(due), *self._records(due, late)
 
-    def _records(
-        self, keys: list[str], due: list[_Held], layout: Layout, means: Floats, stds: Floats
-    ) -> Estimates:
-        k, e = self._plan.k, self._plan.e
-        table = np.reshape([numbers for _, numbers in due], (len(due), 4 + k + 2 * e))
-        times, seq, status, nis = table[:, :4].T.copy()
-        reading, forecast, spread = (part.copy() for part in np.hsplit(table[:, 4:], [k, k + e]))
-        means[:, self._angles] %= 360
-        return Estimates(
-            *(keys, times, [stamp for stamp, _ in due], layout),
-            *(seq.astype(np.int64), status.astype(np.uint8)),
-            *(reading, means, stds, forecast, spread, nis),
-        )
+    def _records(self, due: list[_Held], late: Columns) -> tuple[list[Stamp], Columns]:
+        table = np.reshape([numbers for _, numbers in due], (len(due), self._width))
+        return [stamp for stamp, _ in due], from_table(table, self._fields, self._layout) | late
 
-    def state(self, track: Track) -> Any:
-        riders = track.filter.riders
-        return list(track.held), riders.count, riders.table.tobytes()
+    def state(self, track: Track) -> Plain:
+        return [field.name for field in self._fields], list(track.held)
 
-    def restore(self, track: Track, state: Any) -> None:
-        riders = track.filter.riders
-        held, riders.count, table = state
+    def restore(self, track: Track, names: list[str], held: list[_Held]) -> None:
+        """The run that held them may have had other fields."""
+        if held and names != [field.name for field in self._fields]:
+            numbers = _rearranged([row for _, row in held], names, self._layout)
+            table = as_table(numbers, self._fields).tolist()
+            held = [(stamp, row) for (stamp, _), row in zip(held, table, strict=True)]
         track.held = deque(held)
-        riders.table.flat = np.frombuffer(table).reshape(riders.table.size)
+
+
+def _rearranged(rows: list[list[float]], names: list[str], layout: Layout) -> Columns:
+    by_name = {field.name: field for field in FIELDS}
+    columns = from_table(np.array(rows), [by_name[name] for name in names], layout)
+    blank = {f.name: np.full((len(rows), layout.width(f)), np.nan) for f in layout.fields}
+    return blank | {"flags": flags_of(columns["status"], columns["reading"])} | columns

@@ -6,7 +6,7 @@ from operator import attrgetter
 
 from streamkf.errors import CheckpointError
 from streamkf.filters import checkpoint
-from streamkf.records import Readings
+from streamkf.records import Estimates, Readings
 from streamkf.stream.bank import Bank
 from streamkf.stream.banks import Banks
 from streamkf.stream.reorder import Reorder
@@ -26,6 +26,7 @@ class Roster:
         self._changed: dict[str, Track] | None = {} if recall else None
         self._parked: dict[str, bytes] = {}
         self._touches = 0
+        self._drained: list[Estimates] = []
 
     @property
     def durable(self) -> bool:
@@ -35,6 +36,11 @@ class Roster:
         """One for each row; a key that is not in memory is recalled or begun."""
         bank = self._banks.reading(block.channels)
         return look_up(self.tracks, block.keys, bank, block.channels, self._admit)
+
+    def take_drained(self) -> list[Estimates]:
+        """What keys held back when their channels changed."""
+        drained, self._drained = self._drained, []
+        return drained
 
     def heard_from(self, tracks: list[Track]) -> None:
         self._touches = touch(tracks, self.now, self._touches, self._changed)
@@ -76,9 +82,12 @@ class Roster:
     def _admit(self, key: str, bank: Bank, channels: tuple[str, ...]) -> Track:
         track = self.tracks.get(key) or self._recalled(key) or Track(key, self.now)
         if track.bank is not bank:
-            before = track.bank
-            # The same model under other field names goes on; another kind of filter starts anew.
-            state = before.state(track) if type(before) is type(bank) else None
+            before: Bank | None = track.bank
+            # A filter goes on under other field names, or with more; another kind starts anew.
+            goes_on = before is not None and before.kind == bank.kind
+            if before is not None and track.held and not (goes_on and self._banks.has_model):
+                self._drained += before.drain(track)  # they have the old channels
+            state = before.state(track) if before is not None and goes_on else None
             track.bank, track.channels, track.undo = bank, channels, None
             if state is None:
                 bank.start(track)

@@ -4,17 +4,14 @@ import sys
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
-from streamkf.arrays import Floats
+from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Readings
 from streamkf.stream.bank import Bank
 from streamkf.stream.banks import Banks
 from streamkf.stream.engine import Engine
+from streamkf.stream.estimating import Estimating
 from streamkf.stream.holding import Holding
-from streamkf.stream.model_bank import ModelBank
-from streamkf.stream.settings import Settings
 from streamkf.stream.track import Track
 
 
@@ -30,33 +27,16 @@ def smooth_readings(
 
 
 class _HoldingBanks(Banks):
-    def _learner(self) -> Bank:
-        return _Smoothing(self, None)
-
-    def _modelled(self, channels: tuple[str, ...]) -> Bank:
-        return _Smoothing(self, self._model_bank(channels, self._model))
-
-    def fitted(self, block: Readings, seconds: Floats) -> ModelBank:
-        from streamkf.fitting.api import model_of
-
-        times = None if np.isnan(block.times).any() else np.cumsum(seconds)
-        return self._model_bank(block.channels, model_of(block, times, self._settings.angles))
+    def _bank(self, channels: tuple[str, ...]) -> Bank:
+        return _Smoothing(self._estimating(channels))
 
 
 class _Smoothing(Holding):
     """Smooths a key's rows when it is drained."""
 
-    def __init__(self, banks: _HoldingBanks, bank: ModelBank | None) -> None:
-        self._banks, self._bank = banks, bank
-        if bank is not None:
-            self.period, self.continuous = bank.period, bank.continuous
+    def __init__(self, stage: Estimating) -> None:
+        self._stage, self.kind = stage, stage.kind
+        self.period, self.continuous = stage.period, stage.continuous
 
     def drain(self, track: Track) -> list[Estimates]:
-        if not track.filter:
-            return []
-        (block, elapsed, seq), bank = self.release(track), self._bank
-        if bank is None:
-            bank = self._banks.fitted(block, elapsed)
-            if not bank.continuous:
-                elapsed = np.maximum(np.round(elapsed / (bank.period or np.inf)), 1)
-        return [bank.smooth(block, elapsed, seq)]
+        return [self._stage.smooth(*self.release(track))] if track.filter else []

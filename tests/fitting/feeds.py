@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from streamkf.filters.settings import Settings
 from streamkf.records import STATUSES, Readings
 from streamkf.stream.engine import Engine
-from streamkf.stream.settings import Settings
 
 FIELDS = ("estimate", "std", "forecast", "forecast_std", "nis", "status")
 

@@ -104,7 +104,9 @@ def test_a_killed_run_goes_on_with_the_numbers_of_an_unbroken_one(call, start, f
         process.stdin.write(lines(part))
         process.stdin.flush()
         while not records or records[-1]["time"] != part[-1]["time"]:
-            records += parsed(process.stdout.readline())
+            line = process.stdout.readline()
+            assert line
+            records += parsed(line)
         process.kill()
         process.wait()
     assert list({r["seq"]: r for r in records}.values()) == parsed(call("run in.jsonl").out)

@@ -4,11 +4,11 @@ from statsmodels.tsa.stattools import acf
 
 import streamkf
 from streamkf import KinematicModel, SensorNoise
+from streamkf.filters.settings import Settings
 from streamkf.monitor import packing, series
 from streamkf.monitor.plot import innovations
 from streamkf.records import Readings
 from streamkf.stream.engine import Engine
-from streamkf.stream.settings import Settings
 from tests.monitor.oracle import filtered
 
 

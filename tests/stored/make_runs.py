@@ -81,8 +81,8 @@ def _make_run(name, flags):
 
 
 def _make_objects():
+    from streamkf.filters.settings import Settings
     from streamkf.formats import Message, MessageDecoder, ReadOptions, Selection
-    from streamkf.stream.settings import Settings
     from streamkf.transports.spark.buckets import Bucket, Filtering
 
     bucket = Bucket(Filtering(None, Settings(), 1))

@@ -12,10 +12,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from streamkf.filters import checkpoint
+from streamkf.filters.settings import Settings
 from streamkf.formats import Message, MessageDecoder, ReadOptions, Selection
 from streamkf.formats.encoder import as_records
 from streamkf.stream.engine import Engine
-from streamkf.stream.settings import Settings
 from tests.cli.running import call, folder, parsed  # noqa: F401
 from tests.stored.make_runs import CUT, FLAGS, ROWS, move_output
 

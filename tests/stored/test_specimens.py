@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import streamkf
 from streamkf import Filter
 from streamkf.models.files import model_from_table, model_text
-from streamkf.stream.position_bank import built_in_model
+from streamkf.filters.positions.estimator import built_in_model
 from tests import zoo
 from tests.stream.feeds import START, Rig, block, run
 

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from streamkf.filters.settings import Settings
 from streamkf.records import STATUSES, Readings
 from streamkf.stream.engine import Engine
-from streamkf.stream.settings import Settings
 
 START = 1_700_000_000.0
 NUMBERS = ("times", "seq", "reading", "estimate", "std", "forecast", "forecast_std", "nis")

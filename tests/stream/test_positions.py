@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import streamkf
 from streamkf import Filter
-from streamkf.stream.position_bank import built_in_model
-from streamkf.stream.settings import Settings
+from streamkf.filters.positions.estimator import built_in_model
+from streamkf.filters.settings import Settings
 from streamkf.stream.whole_record import smooth_readings
 from tests.stream.feeds import START, Rig, assert_same, block, columns, run
 from tools import check_gps

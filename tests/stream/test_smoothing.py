@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import streamkf
-from streamkf.stream.settings import Settings
+from streamkf.filters.settings import Settings
 from streamkf.stream.whole_record import smooth_readings
 from tests import zoo
 from tests.oracle import Oracle

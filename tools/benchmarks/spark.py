@@ -18,9 +18,9 @@ import numpy as np
 import psutil
 
 import streamkf
+from streamkf.filters.settings import Settings
 from streamkf.formats import Message, encode_recording
 from streamkf.records import Readings
-from streamkf.stream.settings import Settings
 from streamkf.transports.spark.buckets import Bucket, Filtering
 
 KEYS = 50_000

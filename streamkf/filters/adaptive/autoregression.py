@@ -33,7 +33,7 @@ PENALTY = 4.0  # the deviance that a further parameter must earn
 LARGEST_PARTIAL = 4.5  # as an inverse tanh: a partial autocorrelation of 0.99975
 LARGEST_CORRELATION = 0.85  # of the noise. Anything slower is taken for signal
 LEAST_NOISE = 1e-3  # of the variance of a change
-FLOOR_ERRORS = 3.0  # over √frequencies: how far under the noise the spectrum's floor may lie by chance
+FLOOR_ERRORS = 3.0  # over √frequencies: how far below the noise the floor may lie by chance
 LEVEL_MEMORY = 1000.0  # steps, over which the signal's mean is followed
 DOUBT = 0.003  # further log likelihood a reading, since it was chosen to fit these readings
 REPLAYED = 128  # steps, through which a new member is run to find its state
@@ -73,12 +73,17 @@ class _Bands(NamedTuple):
     frequencies: Floats  # of each band
 
 
-def learn(history: Floats) -> Learned | None:
-    """From one reading a step, with NaN for none. None if they are too few."""
+def filled(history: Floats) -> Floats | None:
+    """One reading a step, on straight lines across the NaNs. None if too few are known."""
     known = np.flatnonzero(~np.isnan(history))
     if len(known) < max(FEWEST, len(history) / 2):
         return None
-    readings = np.interp(np.arange(known[0], len(history)), known, history[known])
+    return np.interp(np.arange(known[0], len(history)), known, history[known])
+
+
+def learn(history: Floats) -> Learned | None:
+    if (readings := filled(history)) is None:
+        return None
     changes = np.diff(readings)
     if not (unit := math.sqrt(changes @ changes / len(changes))):
         return None

@@ -4,7 +4,7 @@ Levels are held relative to the last reading that was used, so a reading enters 
 Each member learns its own innovation variance S, its `scale`. The last member is the learned one.
 
 A steady gain is right only while readings keep coming. After a gap or a shift, a member's level is
-less certain than its gain assumes. That `excess` a, in units of S, raises the gain until it is gone.
+less certain than its gain assumes. That `excess` a, in units of S, raises the gain while it lasts.
 """
 
 import math

@@ -11,6 +11,7 @@ from streamkf.filters.adaptive.moments cimport Moments
 from streamkf.filters.adaptive.repeats cimport Repeats
 from streamkf.filters.adaptive.scatter cimport Scatter
 from streamkf.filters.adaptive.shrinkage cimport Shrinkage
+from streamkf.filters.adaptive.smoothing cimport Smoothing
 
 cdef int MISSING, OK, SHIFT, SPIKE, SUSPECT, WARMUP, WARMING
 cdef double WIDER_GATE, UNKNOWN_LEVEL, SUSPECT_WEIGHT, UNSURE, inf, nan
@@ -21,6 +22,7 @@ cdef class Channel:
     cdef bint _angle, _gated
     cdef double _probability, _stated_variance
     cdef public Shrinkage shrinkage
+    cdef public Smoothing smoothing
     cdef public Cadence cadence
     cdef public Repeats repeats
     cdef public Scatter scatter

@@ -14,14 +14,15 @@ from streamkf.filters.adaptive.forecaster import Forecaster
 from streamkf.filters.adaptive.gate import Gate
 from streamkf.filters.adaptive.hindsight import Hindsight
 from streamkf.filters.adaptive.history import History
-from streamkf.filters.adaptive.interval import normal_bound
 from streamkf.filters.adaptive.kernels.bank import Bank
 from streamkf.filters.adaptive.moments import Moments
 from streamkf.filters.adaptive.options import Options
 from streamkf.filters.adaptive.repeats import Repeats
 from streamkf.filters.adaptive.scatter import Scatter
 from streamkf.filters.adaptive.shrinkage import Shrinkage
+from streamkf.filters.adaptive.smoothing import Smoothing
 from streamkf.filters.adaptive.warmup import Warmup
+from streamkf.filters.options import normal_bound
 from streamkf.records import MISSING, OK, SHIFT, SPIKE, SUSPECT, WARMUP
 
 WARMING = 32  # readings that are flagged `warmup`
@@ -41,7 +42,7 @@ class Channel:
         least = 1.0 if options.noise == 0 else max(1 - options.smoothing, 0.0)
         self.shrinkage = Shrinkage(least, options.noise > 0)
         self.cadence, self.repeats, self.scatter = Cadence(), Repeats(), Scatter()
-        self.gate = Gate(options.threshold)
+        self.gate, self.smoothing = Gate(options.threshold), Smoothing(options.smoothing)
         self.warmup: Warmup | None = Warmup()
         self.hindsight = Hindsight(options.lag) if options.lag else None
         self.count = 0  # of the readings that were used
@@ -80,7 +81,7 @@ class Channel:
             self._retime(horizon)
         self.bank.predict(gap)
         self.forecaster.advance(gap)
-        # The bank has learned the usual reading's noise. This one's own sigma may say more, or less.
+        # The bank has learned the usual reading's noise. This one's sigma may say more, or less.
         extra = sigma**2 - 1 / self.precision if sigma > 0 and self.precision > 0 else 0.0
         if not math.isnan(reading):
             self._judge(reading, max(extra, 0.0))
@@ -208,9 +209,8 @@ class Channel:
     def _forecast(self, unknown: float) -> None:
         """`unknown` is the variance of the level that the forecast starts from."""
         m, mean, interval = self.moments, self.forecaster.mean, self.forecaster.interval
-        width = interval.allowance() * self.forecaster.width
-        width = math.sqrt(width**2 + unknown / interval.square)
-        self.forecast, self.forecast_variance = mean, interval.square * width**2
+        self.forecast, self.forecast_variance = mean, self.forecaster.variance() + unknown
+        width = math.sqrt(self.forecast_variance / interval.square)
         self.low, self.high = mean - interval.below * width, mean + interval.above * width
         if m.is_bound(m.low):
             self.low = max(self.low, min(m.low.value, mean))

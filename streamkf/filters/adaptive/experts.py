@@ -41,7 +41,8 @@ class Experts:
 
     def guess(self, regressors: Regressors, to_estimate: float) -> float:
         nested = np.split(self.coefficients, np.cumsum(NESTS)[:-1])
-        self.guesses[1:] = to_estimate, *(beta @ regressors.values[: len(beta)] for beta in nested)
+        self.guesses[1] = to_estimate
+        self.guesses[2:] = [beta @ regressors.values[: len(beta)] for beta in nested]
         return float(self.blend @ self.guesses)
 
     def keep(self, slot: int, regressors: Regressors) -> None:

@@ -30,6 +30,7 @@ cdef class Forecaster:
     cdef void advance(self, double seconds) noexcept
     cpdef void project(self, double level, Moments m) noexcept
     cdef void update(self, double reading, double estimate, Moments m) noexcept
+    cpdef double variance(self) noexcept
     cdef void shift(self, double change) noexcept
     cdef Issued _slot(self, long long number)
     cdef void _forecast(self, double level, double estimate, Moments m, Signs signs) noexcept

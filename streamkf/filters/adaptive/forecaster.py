@@ -49,7 +49,7 @@ class Forecaster:
         self.made, self.checked, self.next_issue = 0, 0, 0.0
         self.last = self.mean = reading
         self.guess = self.width = self.residual = self.largest = 0.0
-        # The means of guess · change, guess² and (change − guess)², and the share of a guess to use.
+        # The means of guess · change, guess² and (change − guess)², and the share to use.
         self.payoff = self.stake = self.misses = self.trust = 0.0
         self._signs = Signs()
 
@@ -77,6 +77,9 @@ class Forecaster:
             self._forecast(reading, estimate, m, self._signs)
         self.regressors.remember(reading)
         self.last = reading
+
+    def variance(self) -> float:
+        return self.interval.square * (self.interval.allowance() * self.width) ** 2
 
     def shift(self, change: float) -> None:
         """Go on as if the past had been so much higher."""

@@ -10,7 +10,8 @@ creeps in otherwise, so that the right share falls beyond it whatever the errors
 """
 
 import math
-from statistics import NormalDist
+
+from streamkf.filters.options import normal_bound
 
 FAST_ERROR = 8.0  # steps of memory, and a horizon more
 SLOW_ERROR = 600.0  # steps of memory, and four horizons more
@@ -25,11 +26,6 @@ FEW = 4.0  # errors: known from only so many, a width is half as large again
 CLIP = 4.0  # widths: the most that one error teaches the weights and the std
 NORMAL = 1.2533141373155  # a normal's std over its mean absolute value
 NARROWEST = 0.2  # of a normal's bound
-
-
-def normal_bound(probability: float) -> float:
-    """The standard deviations either side of a normal's mean that hold this probability."""
-    return -NormalDist().inv_cdf((1 - probability) / 2)
 
 
 class Signs:
@@ -75,7 +71,7 @@ class Interval:
         return self.slow_error * math.exp(exponent + w.guess * signs.guess)
 
     def allowance(self) -> float:
-        """A factor on the width, for how few errors it is known from: those that overlap are one."""
+        """A factor on the width, for how few errors it is known from. Overlaps count once."""
         return 1 + FEW / (FEW + self.rows * self._stride / self._ahead)
 
     def learn(self, error: float, width: float, signs: Signs) -> None:

@@ -27,6 +27,7 @@ export const EVENTS = {
   wild_time: ["Wild timestamp", "warn"],
   clock_reset: ["Clock reset", "warn"],
   fitted: ["Model learned", "busy"],
+  stuck: ["Sensor stuck", "bad"],
 };
 
 export const count = (number) => number.toLocaleString();

@@ -34,6 +34,8 @@ def standardised(block: Estimates, axis: series.Axis) -> dict[str, Floats]:
         z = np.column_stack([_over_its_deviation(block, name) for name in _states(layout)])
         agrees = _agrees_with(z, block.nis[1:], len(layout.channels))
         timely = used & (np.abs(steps - usual) <= usual / 2) & np.isfinite(z).any(axis=1)
+        if _forecasts_readings(block, z, timely):
+            return _from_reading_forecasts(block, used)
         if timely.any() and agrees[timely].mean() >= _NEARLY_ALL:
             z[~(used & agrees)] = np.nan
         elif (np.abs(steps - usual) <= 1e-4 * usual).mean() < _NEARLY_ALL:
@@ -44,6 +46,29 @@ def standardised(block: Estimates, axis: series.Axis) -> dict[str, Floats]:
     if z.shape[1] != len(names):
         return {}
     return {name: np.append(np.nan, column) for name, column in zip(names, z.T, strict=True)}
+
+
+def _forecasts_readings(block: Estimates, z: Floats, timely: Flags) -> bool:
+    """Whether these are the adaptive filter's records. A model's corrections add up to its NIS."""
+    layout = block.layout
+    if not (layout.flags and layout.interval and layout.channels == layout.stds):
+        return False
+    total = np.sqrt(np.nansum(z**2, axis=1, keepdims=True))
+    return not timely.any() or _agrees_with(total, block.nis[1:], 1)[timely].mean() < _NEARLY_ALL
+
+
+def _from_reading_forecasts(block: Estimates, used: Flags) -> dict[str, Floats]:
+    """There the forecast is of the reading, so the innovation is plain to see."""
+    assert block.forecast_time is not None
+    early = np.abs(block.forecast_time[:-1] - block.times[1:]) > np.diff(block.times) / 2
+    if early.mean() > 0.5:
+        return {}
+    found = {}
+    for name in block.layout.channels:
+        panel = series.panel_of(block, name)
+        miss = _difference(panel, panel.reading) / panel.forecast_std[:-1]
+        found[name] = np.append(np.nan, np.where(used & ~early & np.isfinite(miss), miss, np.nan))
+    return found
 
 
 def autocorrelation(values: Floats, lags: int) -> Floats:
@@ -75,7 +100,12 @@ def _correction(block: Estimates, name: str) -> Floats:
         bearing, _, metres = Geod(ellps="WGS84").inv(lon, lat, to_lon, to_lat)
         return np.asarray(metres * (np.sin if name == "east" else np.cos)(np.radians(bearing)))
     panel = series.panel_of(block, name)
-    change = panel.estimate[1:] - panel.forecast[:-1]
+    return _difference(panel, panel.estimate)
+
+
+def _difference(panel: series.Panel, values: Floats) -> Floats:
+    """Each value less the forecast before it."""
+    change = values[1:] - panel.forecast[:-1]
     return (change + 180) % 360 - 180 if series.is_angle(panel) else change
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from streamkf.errors import CheckpointError, UsageError
 from streamkf.filters import checkpoint
+from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.engine import Engine
-from streamkf.stream.settings import Settings
 
 MAX_BUCKETS = 1_000_000
 

@@ -2,16 +2,17 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 from pyspark.sql import DataFrame
 
 from streamkf.errors import UsageError
+from streamkf.filters.settings import Settings
 from streamkf.formats import Selection
 from streamkf.formats.options import field_names
 from streamkf.models.base import Model
 from streamkf.models.files import load_model
-from streamkf.stream.settings import Settings, as_future_inputs
 from streamkf.transports.spark.buckets import Filtering
 from streamkf.transports.spark.columns import table_rows
 from streamkf.transports.spark.grouping import Grouping
@@ -34,18 +35,23 @@ def filter_dataframe(
     buckets: int = 64,
     method: str = "ud",
     gate: float | None = None,
-    horizon: int = 1,
+    horizon: int | str | timedelta = 1,
     lag: int = 0,
     reorder: float = 0.0,
     angles: Names = (),
     future_inputs: Mapping[str, Any] | None = None,
+    interval: float | None = None,
+    flags: bool = False,
+    range: Any = None,
+    noise: Any = None,
+    smoothing: Any = None,
 ) -> DataFrame:
     """Filter a streaming or batch DataFrame, with one filter for each key.
 
-    Returns the fields of `streamkf run`. `model` is a model, its file, or None to learn one for
-    each key. A key's rows are taken in order of time, or of the column `order` if they have an
-    order of arrival, such as a Kafka offset. Keys are spread over `buckets` groups; like the
-    model, that number stays the same for the life of a checkpoint. The other arguments are the
+    Returns the fields of `streamkf run`. `model` is a model, its file, or None for an adaptive
+    filter for each key. A key's rows are taken in order of time, or of the column `order` if they
+    have an order of arrival, such as a Kafka offset. Keys are spread over `buckets` groups; like
+    the model, that number stays the same for the life of a checkpoint. The other arguments are the
     options of `streamkf run`.
 
         estimates = filter_dataframe(readings, "river.toml", key="gauge")
@@ -56,14 +62,19 @@ def filter_dataframe(
         raise UsageError(f"a Spark DataFrame is needed, not {kind.__module__}.{kind.__name__}")
     if isinstance(model, str | os.PathLike):
         model = load_model(model)
-    settings = Settings(
+    settings = Settings.parsed(
         method=method,
         gate=gate,
         horizon=horizon,
         lag=lag,
         reorder=reorder,
         angles=field_names(angles),
-        future_inputs=as_future_inputs(future_inputs),
+        future_inputs=future_inputs,
+        interval=interval,
+        flags=flags,
+        range=range,
+        noise=noise,
+        smoothing=smoothing,
     )
     filtering = Filtering(model, settings, buckets)
     selection = Selection(

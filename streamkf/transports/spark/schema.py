@@ -18,9 +18,8 @@ from pyspark.sql.types import (
 
 from streamkf.errors import UsageError
 from streamkf.formats import Selection
-from streamkf.formats.encoder import GROUPS, group_names
 from streamkf.formats.plan import wanted_channels
-from streamkf.records import Estimates, Layout, Readings
+from streamkf.records import FIELDS, Estimates, Field, Kind, Layout, Readings
 from streamkf.transports.spark.buckets import Filtering
 
 
@@ -46,20 +45,22 @@ def with_calendar_times(block: Estimates) -> Estimates:
 
 def as_columns(messages: DataFrame, layout: Layout | None, time: DataType | None) -> DataFrame:
     """`time` is the type of numeric times that stay as they came."""
-    groups: list[DataType] = [MapType(StringType(), DoubleType())] * len(GROUPS)
-    if layout is not None:
-        groups = [
-            StructType([StructField(name, DoubleType()) for name in names])
-            for names in group_names(layout)
-        ]
-    types = {
-        "key": StringType(),
-        "seq": LongType(),
-        "time": time or TimestampType(),
-        "status": StringType(),
-        **dict(zip(GROUPS, groups, strict=True)),
-        "nis": DoubleType(),
+    kinds = {
+        Kind.TEXT: StringType(),
+        Kind.LABEL: StringType(),
+        Kind.COUNT: LongType(),
+        Kind.TIME: time or TimestampType(),
+        Kind.NUMBER: DoubleType(),
     }
-    schema = StructType([StructField(*field) for field in types.items()])
+
+    def type_of(field: Field) -> DataType:
+        if not field.members:
+            return kinds[field.kind]
+        if layout is None:
+            return MapType(StringType(), kinds[field.kind])
+        return StructType([StructField(name, kinds[field.kind]) for name in layout.members(field)])
+
+    fields = FIELDS if layout is None else layout.fields
+    schema = StructType([StructField(field.name, type_of(field)) for field in fields])
     record = sql.from_json(messages["payload"].cast("string"), schema, {"mode": "FAILFAST"})
     return messages.select(sql.inline(sql.array(record)))  # parses once, not once a column

@@ -1,11 +1,19 @@
 """How a stream is to be filtered. Imports nothing heavy."""
 
 import math
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from streamkf.errors import UsageError
+from streamkf.filters.options import (
+    ByField,
+    Horizon,
+    as_amounts,
+    as_future_inputs,
+    as_horizon,
+    as_probability,
+    as_ranges,
+)
 
 MAX_LAG = 10_000
 
@@ -15,18 +23,37 @@ class Settings:
     method: str = "ud"
     gate: float | None = None  # None: off with a model, on without. 0: off.
     on_divergence: str = "fallback"
-    horizon: int = 1
+    horizon: Horizon = 1
+    interval: float | None = None  # None: left out with a model, and 0.95 without
+    flags: bool = False  # with no model, they are always there
+    range: ByField[tuple[float, float]] = ()
+    noise: ByField[float] = ()
+    smoothing: ByField[float] = ()
     lag: int = 0
     reorder: float = 0.0  # seconds
     stale_after: float | None = None  # seconds; by default ten of the key's usual pauses
     max_keys: int = 100_000
     evict_after: float | None = None  # seconds
     angles: tuple[str, ...] = ()
-    # An input's name, or None for all; and its number or field for each step after this one.
-    future_inputs: tuple[tuple[str | None, tuple[float | str, ...]], ...] = ()
+    future_inputs: ByField[tuple[float | str, ...]] = ()  # a number or field for each later step
     live: bool = False  # whether time passes between readings
 
+    @classmethod
+    def parsed(cls, **given: Any) -> "Settings":
+        """From the options as a flag, a configuration file or a program gives them."""
+        return cls(
+            horizon=as_horizon(given.pop("horizon", 1)),
+            range=as_ranges(given.pop("range", None)),
+            noise=as_amounts(given.pop("noise", None), "--noise", "0.02"),
+            smoothing=as_amounts(given.pop("smoothing", None), "--smoothing", "10"),
+            future_inputs=as_future_inputs(given.pop("future_inputs", None)),
+            **given,
+        )
+
     def __post_init__(self) -> None:
+        as_horizon(self.horizon)
+        if self.interval is not None:
+            as_probability(self.interval)
         if not isinstance(self.lag, int) or not 0 <= self.lag <= MAX_LAG:
             raise UsageError(f"the lag is 0 to {MAX_LAG} readings, not {self.lag!r}")
         if self.lag and self.method == "window":
@@ -45,39 +72,11 @@ class Settings:
         given = (step for _, steps in self.future_inputs for step in steps)
         return tuple(dict.fromkeys(step for step in given if isinstance(step, str)))
 
+    def named_channels(self) -> list[tuple[str, str]]:
+        """Each option that is tied to a channel, with the channel's name."""
+        options = {"range": self.range, "noise": self.noise, "smoothing": self.smoothing}
+        tied = [(option, name) for option, given in options.items() for name, _ in given if name]
+        return [*(("angle", name) for name in self.angles), *tied]
+
     def gate_or(self, default: float | None) -> float | None:
         return default if self.gate is None else self.gate or None
-
-
-def as_future_inputs(given: Any) -> tuple[tuple[str | None, tuple[float | str, ...]], ...]:
-    """From the flag's texts, or from a mapping of each input to a value or a list of them.
-
-    >>> as_future_inputs(["rain=tomorrow,0"]) == as_future_inputs({"rain": ["tomorrow", 0]})
-    True
-    """
-    found = []
-    for name, steps in for_fields(given):
-        items = steps.split(",") if isinstance(steps, str) else steps
-        items = list(items) if isinstance(items, Iterable) else [items]
-        found.append((name, tuple(map(_number_or_field, items or [""]))))
-    return tuple(found)
-
-
-def for_fields(given: Any) -> list[tuple[str | None, Any]]:
-    """An option's values, each with the field that it is for, or None if it is for all."""
-    if given is None or isinstance(given, Mapping):
-        return list((given or {}).items())
-    texts = [given] if isinstance(given, str) else given
-    if not (isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts)):
-        return [(None, given)]
-    return [(name or None, value) for name, _, value in (text.rpartition("=") for text in texts)]
-
-
-def _number_or_field(item: Any) -> float | str:
-    try:
-        if math.isfinite(number := float(item)):
-            return number
-    except (TypeError, ValueError):
-        if isinstance(item, str) and item.strip():
-            return item.strip()
-    raise UsageError(f"--future-input takes finite numbers and fields, not {item!r}")

@@ -1,9 +1,9 @@
 from streamkf.arrays import Codes, Floats
 from streamkf.events import Event
+from streamkf.filters.core import Core
 from streamkf.filters.plan import Plan
-from streamkf.stream.track import Track
 
-class Rows:
+class Steps:
     status: Codes
     reading: Floats
     estimate: Floats
@@ -20,11 +20,11 @@ class Rows:
     def fill(
         self,
         plan: Plan,
-        tracks: list[Track],
+        cores: list[Core],
         values: Floats,
         gaps: Floats,
         inputs: Floats | None,
         scales: Floats | None,
         stop: int,
     ) -> None:
-        """Step each row's `Track.filter`, from row `done` up to `stop`."""
+        """Step each row's filter, from row `done` up to `stop`."""

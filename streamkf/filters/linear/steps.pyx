@@ -7,7 +7,6 @@ from streamkf.filters.core cimport Core
 from streamkf.filters.riders cimport Lag
 from streamkf.filters.stage cimport Bench, column, numbers
 from streamkf.filters.work cimport Detail, Work
-from streamkf.stream.track cimport Track
 
 cnp.import_array()
 
@@ -18,7 +17,7 @@ cdef cnp.ndarray empty(int dimensions, cnp.npy_intp rows, int columns, int kind)
     return cnp.PyArray_SimpleNew(dimensions, shape, kind)
 
 
-cdef class Rows:
+cdef class Steps:
     cdef readonly cnp.ndarray status, reading, estimate, std, forecast, forecast_std, nis
     cdef readonly cnp.ndarray lagged, lagged_std, inputs
     cdef readonly list events
@@ -39,8 +38,8 @@ cdef class Rows:
             self.lagged_std = empty(2, rows, plan.e, cnp.NPY_DOUBLE)
         self.events = []
 
-    def fill(self, Bench plan not None, list tracks not None, values, gaps, inputs, scales, stop):
-        cdef Py_ssize_t row, rows = len(self.nis), end = min(stop, rows, len(tracks))
+    def fill(self, Bench plan not None, list cores not None, values, gaps, inputs, scales, stop):
+        cdef Py_ssize_t row, rows = len(self.nis), end = min(stop, rows, len(cores))
         cdef const double* readings = column(values, rows * plan.k)
         cdef const double* gap = column(gaps, rows)
         cdef const double* controls = column(inputs, rows * plan.m)
@@ -50,7 +49,7 @@ cdef class Rows:
         w.detail = Detail.VARIANCES
         try:
             for row in range(self.done, end):
-                core = (<Track?> tracks[row]).filter
+                core = <Core?> cores[row]
                 try:
                     core.step(
                         w, readings + row * w.k, controls + row * w.m if controls else NULL,

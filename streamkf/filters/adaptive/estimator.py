@@ -1,0 +1,143 @@
+"""The adaptive filter, as the stream engine uses it."""
+
+import math
+from datetime import timedelta
+
+import numpy as np
+
+from streamkf.arrays import Floats
+from streamkf.filters.adaptive import storage
+from streamkf.filters.adaptive.channel import Channel
+from streamkf.filters.adaptive.kernels.rows import FIGURES, Results
+from streamkf.filters.adaptive.options import Options
+from streamkf.filters.adaptive.path import forecast_path
+from streamkf.filters.adaptive.sensor import Sensor
+from streamkf.filters.checkpoint import check_tag
+from streamkf.filters.estimator import Observations, Plain, Rows
+from streamkf.filters.options import DEFAULT_INTERVAL, check_gate, normal_bound, value_for
+from streamkf.filters.results import Path
+from streamkf.filters.settings import Settings
+from streamkf.models.base import Model, is_angle
+from streamkf.records import Columns, Layout
+
+MOST_CHANNELS = 256  # of one key; beyond that, the idle one that came first is forgotten
+LEAD_IN = 512  # rows that a smoother first reads backwards, so that it starts with experience
+_FIRST_RELEASE = "learned/1"
+
+
+class AdaptiveEstimator:
+    """The `Estimator` of readings that came with no model. Each channel learns its own."""
+
+    tag = "adaptive/1"
+    period: float | None = None
+    continuous = True
+    late: tuple[str, ...] = ("status", "estimate", "std", "flags")
+
+    def __init__(self, channels: tuple[str, ...], settings: Settings) -> None:
+        self.layout = Layout(channels, channels, channels, flags=True, interval=True)
+        self.lag, self._settings = settings.lag, settings
+        self._threshold = math.nan if settings.gate is None else math.inf
+        if settings.gate:
+            check_gate(settings.gate)
+            self._threshold = normal_bound(settings.gate)
+        horizon = settings.horizon
+        # In steps and in seconds.
+        self._horizon = (
+            (0, horizon.total_seconds()) if isinstance(horizon, timedelta) else (horizon, 0)
+        )
+
+    def _options(self, name: str) -> Options:
+        settings = self._settings
+        return Options(
+            angle=is_angle(name, settings.angles),
+            probability=settings.interval or DEFAULT_INTERVAL,
+            threshold=self._threshold,
+            noise=value_for(name, settings.noise, math.nan),
+            smoothing=value_for(name, settings.smoothing, 1.0),
+            lag=self.lag,
+        )
+
+    def start(self) -> Sensor:
+        return self._reading(Sensor())
+
+    def _reading(self, sensor: Sensor) -> Sensor:
+        """With a channel for each that rows now have."""
+        names, channels = self.layout.channels, sensor.channels
+        channels |= {name: Channel(self._options(name)) for name in names if name not in channels}
+        idle = [name for name in channels if name not in names]
+        while idle and len(channels) > MOST_CHANNELS:
+            del channels[idle[0]]
+            sensor.told.pop(idle.pop(0), None)
+        sensor.read, sensor.idle = [channels[n] for n in names], [channels[n] for n in idle]
+        return sensor
+
+    def results(self, states: list[Sensor], observations: Observations) -> Results:
+        results = Results(len(states), len(self.layout.channels))
+        values, gaps, _, sigmas, _ = observations
+        results.fill(states, values, gaps, sigmas, *self._horizon)
+        return results
+
+    def run(self, states: list[Sensor], observations: Observations) -> Rows:
+        results = self.results(states, observations)
+        columns = columns_of(results)
+        del columns["innovation"]
+        return Rows(columns, results.events)
+
+    def drain(self, state: Sensor, rows: int) -> Columns:
+        results = Results(rows, len(self.layout.channels))
+        results.drain(state)
+        return {name: column for name, column in columns_of(results).items() if name in self.late}
+
+    def smooth(self, observations: Observations) -> Rows:
+        """The forecasts are those of a run. All else comes from a second, with a lag of all."""
+        count, causal = len(observations.values), self.start()
+        rows = self.run([causal] * count, observations)
+        counts = any(own.warmup is None and own.moments.is_counter() for own in causal.read)
+        lead = 0 if counts else min(LEAD_IN, count - 1)  # backwards, a counter would be none
+        values, gaps, _, sigmas, _ = observations
+        order = np.abs(np.arange(-lead, count))
+        between = np.concatenate([[0], gaps[lead:0:-1], gaps[1:]])
+        mirrored = Observations(
+            values[order], between, None, None if sigmas is None else sigmas[order]
+        )
+        lagged = AdaptiveEstimator(self.layout.channels, self._settings)
+        lagged.lag = len(order)
+        state = lagged.start()
+        lagged.results([state] * len(order), mirrored)
+        rows.columns |= {
+            name: column[lead:] for name, column in lagged.drain(state, len(order)).items()
+        }
+        return rows
+
+    def forecast(self, state: Sensor, gaps: Floats, inputs: Floats | None = None) -> Path:
+        paths = [forecast_path(channel, gaps.cumsum()) for channel in state.read]
+        mean, variance = np.transpose(paths, (1, 2, 0))
+        mean[:, [self._options(name).angle for name in self.layout.channels]] %= 360
+        return Path(mean, diagonal(variance))
+
+    def dump(self, state: Sensor) -> Plain:
+        return storage.dump(state)
+
+    def load(self, tag: str, saved: Plain) -> Sensor:
+        check_tag(tag, self.tag, _FIRST_RELEASE)
+        if tag == _FIRST_RELEASE:
+            return self._reading(storage.replayed(saved, self._options, *self._horizon))
+        return self._reading(storage.load(saved, self._options))
+
+    def model(self, state: Sensor, *, timed: bool) -> Model | None:
+        from streamkf.filters.adaptive.export import exported
+
+        angles = [name for name in state.channels if self._options(name).angle]
+        return exported(state, angles, timed=timed)
+
+
+def columns_of(results: Results) -> Columns:
+    columns = dict(zip(FIGURES, results.figures, strict=True))
+    columns.update(status=results.status, nis=results.nis, flags=results.flags)
+    columns["forecast_time"] = results.ahead
+    return columns
+
+
+def diagonal(variances: Floats) -> Floats:
+    """The covariance of channels that are filtered apart."""
+    return np.where(np.eye(variances.shape[-1], dtype=bool), variances[..., None], 0.0)

@@ -1,0 +1,66 @@
+"""What the stream engine asks of a filter. A given model, no model and positions each offer it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from streamkf.arrays import Floats
+from streamkf.errors import DivergenceError
+from streamkf.events import Event
+from streamkf.filters.results import Path
+from streamkf.models.base import Model
+from streamkf.records import Columns, Layout
+
+State = TypeVar("State")
+Plain = Any  # values that msgpack takes
+
+
+class Observations(NamedTuple):
+    """Rows to filter. NaN is an absent number."""
+
+    values: Floats  # (rows, channels)
+    gaps: Floats  # since the row before: in seconds if the estimator is continuous, else in steps
+    inputs: Floats | None = None
+    sigmas: Floats | None = None
+    dilutions: Floats | None = None
+
+
+@dataclass(slots=True)
+class Rows:
+    """A record's fields from `status` on. `forecast_time` is in seconds after the row's own."""
+
+    columns: Columns
+    events: list[tuple[int, Event]] = field(default_factory=list)  # each with its row
+    failure: DivergenceError | None = None  # the columns then end before the row that failed
+
+
+class Estimator(Protocol[State]):
+    """There is one for a model, and a `State` for each key."""
+
+    tag: str  # its kind and the version of its state, stored with each
+    layout: Layout
+    period: float | None  # the seconds in a step
+    continuous: bool
+    lag: int
+    late: tuple[str, ...]  # the fields in which a row gives what belongs to the row `lag` before
+
+    def start(self) -> State: ...
+
+    def run(self, states: list[State], observations: Observations) -> Rows:
+        """Each row has its own state, so that keys mix in one loop."""
+
+    def drain(self, state: State, rows: int) -> Columns:
+        """The `late` fields of the last so many rows, which no later row has given."""
+
+    def smooth(self, observations: Observations) -> Rows:
+        """All of one key's rows, each estimated from the whole."""
+
+    def forecast(self, state: State, gaps: Floats, inputs: Floats | None = None) -> Path:
+        """At each of these gaps in turn. The state stays as it is."""
+
+    def dump(self, state: State) -> Plain: ...
+
+    def load(self, tag: str, saved: Plain) -> State:
+        """Migrates the state of an earlier version."""
+
+    def model(self, state: State, *, timed: bool) -> Model | None:
+        """What it has learned, if it learns. `timed` says whether the gaps were real times."""

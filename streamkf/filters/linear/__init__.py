@@ -1,0 +1,1 @@
+"""The exact filter of a given model, as the stream engine uses it."""
