@@ -1,7 +1,7 @@
 """streamkf beside its peers, on the same work in one run:  python -m tools.benchmark [PART ...]
 
-The parts are calls, blocks, processes, mqtt (needs Mosquitto) and spark (needs Java); by default
-all. A peer whose answers differ from ours stops the run. Above 1, the ratio is in our favour.
+The parts are calls, blocks, adaptive, processes, mqtt (needs Mosquitto) and spark (needs Java); by
+default all. A peer whose answers differ from ours stops the run. Above 1, the ratio favours us.
 """
 
 import importlib
@@ -11,7 +11,7 @@ import platform
 import sys
 from importlib.metadata import PackageNotFoundError, version
 
-PARTS = ("calls", "blocks", "processes", "mqtt", "spark")
+PARTS = ("calls", "blocks", "adaptive", "processes", "mqtt", "spark")
 PEERS = (
     *("numpy", "filterpy", "statsmodels", "opencv-python-headless", "fast-kalman", "kalman-py"),
     *("jax", "simdkalman", "paho-mqtt", "pyspark"),

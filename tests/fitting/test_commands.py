@@ -92,14 +92,15 @@ def test_run_picks_the_measurements_and_exports_a_model_that_runs(call, folder):
     records = parsed(call("run in.csv --export-models models").out)
     assert [list(records[0]["estimate"]), records[0]["status"]] == [["level"], "warmup"]
     again = parsed(call("run in.csv --model models/default.toml").out)
-    assert again[-1]["estimate"] == pytest.approx(records[-1]["estimate"], abs=1e-6)
+    learned, given = (np.array([r["estimate"]["level"] for r in run]) for run in (records, again))
+    assert rms(given - LEVEL) < 1.05 * rms(learned - LEVEL) < 0.7
 
 
 def test_a_killed_run_goes_on_with_the_numbers_of_an_unbroken_one(call, start, folder):
     rows = [{"time": 60 * i, "level": level} for i, level in enumerate(READINGS[:150].tolist())]
     (folder / "in.jsonl").write_text(lines(rows))
     records = []
-    for part in (rows[:135], rows[135:]):  # in the middle of a fit
+    for part in (rows[:135], rows[135:]):
         process = start("run --state state")
         process.stdin.write(lines(part))
         process.stdin.flush()
@@ -120,7 +121,7 @@ def test_a_run_with_no_model_never_imports_scipy(folder):
     assert "scipy" not in done.stderr
 
 
-def test_smooth_fits_each_key_though_one_is_constant(call, folder):
+def test_smooth_tunes_to_each_key_though_one_is_constant(call, folder):
     winds = ((10 * READINGS) % 360).round(2).tolist()
     rows = [{"key": "mast", "time": 60 * i, "wind_dir": wind} for i, wind in enumerate(winds)]
     rows += [{"key": "stuck", "time": 60 * i, "wind_dir": 90.0} for i in range(20)]

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from streamkf.formats import Message, encode_recording
-from streamkf.formats.encoder import GROUPS
+from streamkf.records import FIELDS
 
 START = 1_700_000_000
 PATIENCE = 600  # seconds; on a busy machine one batch can take minutes
@@ -72,9 +72,12 @@ def as_records(table):
     calendar = pa.types.is_timestamp(table.schema.field("time").type)
     records = table.to_pylist()
     for record in records:
-        record.update({group: dict(record[group]) for group in GROUPS})
-        if calendar:
-            record["time"] = rfc3339(record["time"].replace(tzinfo=UTC).timestamp())
+        record.update(
+            {f.name: dict(record[f.name]) for f in FIELDS if f.members and f.name in record}
+        )
+        for name in ("time", "forecast_time"):
+            if calendar and record.get(name):
+                record[name] = rfc3339(record[name].replace(tzinfo=UTC).timestamp())
     return in_order(records)
 
 

@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import streamkf
 from streamkf import Filter
-from streamkf.models.files import model_from_table, model_text
 from streamkf.filters.positions.estimator import built_in_model
+from streamkf.models.files import model_from_table, model_text
 from tests import zoo
 from tests.stream.feeds import START, Rig, block, run
 

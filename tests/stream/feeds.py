@@ -5,11 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from streamkf.filters.settings import Settings
-from streamkf.records import STATUSES, Readings
+from streamkf.records import FLAGS, STATUSES, Readings
 from streamkf.stream.engine import Engine
 
 START = 1_700_000_000.0
 NUMBERS = ("times", "seq", "reading", "estimate", "std", "forecast", "forecast_std", "nis")
+OPTIONAL = ("flags", "forecast_time", "forecast_low", "forecast_high")
 
 
 def block(values, times=None, keys="k", channels=("value",), **more):
@@ -30,7 +31,7 @@ class Rig:
         self.out, self.events, self.store = [], [], store
         recall = None if store is None else store.get
         self.engine = Engine(
-            model, Settings(**settings), on_event=self.events.append, recall=recall
+            model, Settings.parsed(**settings), on_event=self.events.append, recall=recall
         )
 
     def feed(self, readings, size=None, now=0.0):
@@ -67,7 +68,15 @@ class Rig:
 def columns(blocks):
     if not blocks:
         return SimpleNamespace(keys=[], status=[], **{name: np.empty(0) for name in NUMBERS})
+    more = {
+        name: np.concatenate([getattr(part, name) for part in blocks])
+        for name in OPTIONAL
+        if getattr(blocks[0], name) is not None
+    }
+    if "flags" in more:
+        more["flags"] = np.array(FLAGS)[more["flags"]]
     return SimpleNamespace(
+        **more,
         keys=[key for part in blocks for key in part.keys],
         status=[STATUSES[code] for part in blocks for code in part.status],
         **{name: np.concatenate([getattr(part, name) for part in blocks]) for name in NUMBERS},
@@ -81,6 +90,6 @@ def run(model, readings, size=None, **settings):
 def assert_same(ours, right):
     """The very same records, whatever the order among keys."""
     first, second = (np.lexsort((rows.seq, rows.keys)) for rows in (ours, right))
-    for name in ("keys", "status", *NUMBERS):
+    for name in vars(right):
         own, other = np.array(getattr(ours, name)), np.array(getattr(right, name))
         np.testing.assert_array_equal(own[first], other[second], name)

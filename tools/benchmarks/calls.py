@@ -19,7 +19,7 @@ def _ours(live: Filter, rows: list[Any]) -> np.ndarray:
     return mean
 
 
-def _filterpy(peer: Any, rows: list[Any]) -> Any:
+def filterpy_loop(peer: Any, rows: list[Any]) -> Any:
     for row in rows:
         peer.predict()
         peer.update(row)
@@ -54,7 +54,10 @@ def measure() -> list[Row]:
     small = diagonal_model(2, [0.9], [0.4])
     fast = peers.fast_kalman_filter(small)
     return [
-        *(_row(n, m, "filterpy", peers.filterpy_filter(m), _filterpy) for n, m in MODELS.items()),
+        *(
+            _row(n, m, "filterpy", peers.filterpy_filter(m), filterpy_loop)
+            for n, m in MODELS.items()
+        ),
         _row("10 states", MAIN, "OpenCV", peers.opencv_filter(MAIN), _opencv),
         _row("4 states", small, "fast-kalman", fast, _fast_kalman, np.ndarray.tolist),
     ]

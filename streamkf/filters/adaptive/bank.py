@@ -47,6 +47,7 @@ NEGLIGIBLE = -9.0  # a member this far behind in log likelihood has no weight
 PROBATION = -6.0  # where a newly learned member starts, at worst: it must earn its weight
 LOST = 1e12  # a member whose scale is so many times the bank's has diverged, and starts again
 STATED_NOISE = 0.1  # the log likelihood that a reading costs, for each factor e from a stated noise
+SLIGHT_NOISE = 0.05  # in units of S: all noise below this is much the same
 MOST_PRECISE = 0.9  # the share of its noise that a reading's own sigma can rule out
 
 
@@ -124,7 +125,8 @@ class Bank:
         tails = (TAILS + 1) * np.log1p(np.minimum(misses, WORST_MISS) / TAILS)
         costs = TEMPER * (np.log(self.scale * width / self.variance) + tails) + table.doubt
         if noise > 0:
-            costs += STATED_NOISE * np.abs(np.log(table.noise * self.scale / noise))
+            ratio = (table.noise + SLIGHT_NOISE) / (noise / self.scale + SLIGHT_NOISE)
+            costs += STATED_NOISE * np.abs(np.log(ratio))
         likelihood = FORGETTING * self.likelihood - costs
         self.best = int(likelihood.argmax())
         self.likelihood = likelihood - likelihood[self.best]

@@ -26,7 +26,8 @@ LEARNED_READOUT = np.array([1.0, 1, 0, 0, 0, 0, 1])
 HOUR, DAY, TIDE = 3600.0, 86400.0, 44714.16  # seconds; the tide is the moon's, M2
 CYCLE_DAMPING = 0.9999  # a step: just enough to keep a cycle that is never excited bounded
 SHORTEST_CYCLE = 2.5  # steps: a quicker one is lost between the readings
-DOUBLINGS = 13  # 8,192 steps, in which the slowest candidate settles
+DOUBLINGS = 13  # of a gap, for which the growth of the error is tabulated
+MOST_DOUBLINGS, SETTLED = 20, 1e-4  # of the Riccati recursion, whose error goes as the square
 # Correlated noise can pass for signal, and taking signal out is the worse mistake. So each reading
 # costs a candidate this much log likelihood, times its φ².
 DOUBT = 0.02
@@ -131,7 +132,9 @@ def filtered_covariance(move: Floats, noise: Floats, readout: Floats) -> Floats:
     r = (readout @ shared)[:, None]
     a, g, p = (move - shared @ seen / r).mT, seen.mT @ seen / r, noise - shared @ shared.mT / r
     identity = np.eye(STATES)
-    for _ in range(DOUBLINGS):
+    for _ in range(MOST_DOUBLINGS):
+        if np.abs(a).max() < SETTLED:
+            break
         w = np.linalg.inv(identity + g @ p)
         wa = w @ a
         p, g, a = p + a.mT @ p @ wa, g + a @ w @ g @ a.mT, a @ wa

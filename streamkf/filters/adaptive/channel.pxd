@@ -13,12 +13,13 @@ from streamkf.filters.adaptive.scatter cimport Scatter
 from streamkf.filters.adaptive.shrinkage cimport Shrinkage
 from streamkf.filters.adaptive.smoothing cimport Smoothing
 
-cdef int MISSING, OK, SHIFT, SPIKE, SUSPECT, WARMUP, WARMING
-cdef double WIDER_GATE, UNKNOWN_LEVEL, SUSPECT_WEIGHT, UNSURE, inf, nan
+cdef int MISSING, OK, SHIFT, SPIKE, SUSPECT, WARMUP, WARMING, LONGEST_HELD
+cdef double WIDER_GATE, UNKNOWN_LEVEL, SUSPECT_WEIGHT, UNSURE, SMALLEST, inf, nan
 
 
 @cython.final
 cdef class Channel:
+    cdef object _options
     cdef bint _angle, _gated
     cdef double _probability, _stated_variance
     cdef public Shrinkage shrinkage
@@ -38,6 +39,7 @@ cdef class Channel:
     cdef public double waited, missed, precision
     cdef public double estimate, variance, innovation, nis, forecast, forecast_variance, low, high
 
+    cpdef bint is_lost(self) noexcept
     cpdef void update(self, double gap, double reading, double sigma, double horizon)
     cdef double _arrive(self, double reading)
     cdef void _warm_up(self, warmup, double reading, double sigma, double horizon)
@@ -47,4 +49,4 @@ cdef class Channel:
     cdef double _use(self, double reading, double sigma, double extra) noexcept
     cdef double _pass_over(self, double reading) noexcept
     cdef void _estimate(self, double reading, double share) noexcept
-    cdef void _forecast(self, double unknown) noexcept
+    cdef void _forecast(self, double unknown, double one, double other) noexcept

@@ -26,6 +26,8 @@ from streamkf.filters.options import normal_bound
 from streamkf.records import MISSING, OK, SHIFT, SPIKE, SUSPECT, WARMUP
 
 WARMING = 32  # readings that are flagged `warmup`
+LONGEST_HELD = 2000  # readings in a row that are called faults, before they are taken for real
+SMALLEST = 1e-100  # a reading below this is zero, since its square would be
 WIDER_GATE = 2.0  # scatter that comes and goes widens the gate by up to so many times more
 UNKNOWN_LEVEL = 100.0  # times the square of a shift: the variance that makes the level follow it
 SUSPECT_WEIGHT = 0.5  # of a suspect reading in the scale, which could otherwise stay too small
@@ -37,7 +39,7 @@ class Channel:
     """`update` leaves its results in the attributes from `flag` on. Angles are not wrapped."""
 
     def __init__(self, options: Options) -> None:
-        self._angle, self._probability = options.angle, options.probability
+        self._options, self._angle, self._probability = options, options.angle, options.probability
         self._stated_variance, self._gated = options.noise**2, options.threshold != inf
         least = 1.0 if options.noise == 0 else max(1 - options.smoothing, 0.0)
         self.shrinkage = Shrinkage(least, options.noise > 0)
@@ -57,6 +59,21 @@ class Channel:
         self.warmup, self.moments, self.history = None, moments, History(moments.step)
         self.bank = Bank(period, moments.step**2)
         self.forecaster = self.forecaster_for(horizon)
+
+    def is_lost(self) -> bool:
+        """Whether all that it has learned is at odds with the readings, by orders of magnitude."""
+        if self.warmup is not None:
+            return False
+        sound = math.isfinite(self.variance + self.forecast_variance + self.forecast)
+        return not sound or self.gate.held > LONGEST_HELD or self.moments.has_shrunk()
+
+    def successor(self) -> "Channel":
+        """One that learns anew, and takes over the rows that are held back."""
+        fresh = Channel(self._options)
+        fresh.cadence, fresh.waited, fresh.hindsight = self.cadence, self.waited, self.hindsight
+        if self.hindsight is not None:
+            self.hindsight.close()
+        return fresh
 
     def forecaster_for(self, horizon: float) -> Forecaster:
         """A new one, which has learned from the history."""
@@ -96,6 +113,7 @@ class Channel:
 
     def _arrive(self, reading: float) -> float:
         """An angle is taken on the turn that is nearest to the estimate."""
+        reading = reading if abs(reading) > SMALLEST else 0.0
         if self._angle and not math.isnan(self.estimate):
             reading += 360 * math.floor((self.estimate - reading) / 360 + 0.5)
         self.repeats.add(reading, self.gate.stuck)
@@ -145,14 +163,17 @@ class Channel:
         change, seconds = reading - m.last, bank.elapsed
         if self.flag == SHIFT:
             bank.widen(UNKNOWN_LEVEL * self.innovation**2)
-            if change < 0 and m.is_counter():  # a reset is no change to forecast
-                self.forecaster.shift(change)
+            if self.gate.is_absurd() or (change < 0 and m.is_counter()):
+                self.forecaster.shift(change)  # a new datum or a reset is no change to forecast
         else:
             self.scatter.add(math.sqrt(self.nis))
         if self.hindsight is not None:
             self.hindsight.revise(bank, self.flag, change, extra)
         bank.correct(change, extra, self.scatter.rate(), m.rounding(), self._stated_variance)
         self.gate.accept(reading, self.flag, m)
+        if self.gate.is_absurd():
+            m.shift(reading)
+            change = 0.0
         m.add(reading, seconds, seconds / bank.period)
         self.history.add(change, seconds / bank.period)
         self.history.teach(bank)
@@ -165,12 +186,15 @@ class Channel:
             rate = self.scatter.rate() if self.precision > 0 else 1.0
             self.precision += rate * (1 / sigma**2 - self.precision)
         self.shrinkage.add(bank.gain)
-        share = 1.0
-        if not (m.is_counter() or m.is_resting(reading)):
+        if m.is_counter() or m.is_resting(reading):
+            share = 1.0
+            self._estimate(reading, share)
+        else:
             share = self.shrinkage.for_used(bank, self.scatter.clustering, extra > bank.variance)
-        self._estimate(reading, share)
+            self._estimate(reading, share)
+            self.variance += (share * bank.signal) ** 2  # what is left in may be noise after all
         self.forecaster.update(reading, self.estimate, m)
-        self._forecast(0.0)
+        self._forecast(0.0, 0.0, 0.0)
         if self.flag == OK and self.count <= WARMING:
             self.flag = WARMUP
         return share
@@ -181,19 +205,18 @@ class Channel:
         if self.flag == SUSPECT:
             bank.inflate(SUSPECT_WEIGHT * self.scatter.rate())
             share = 1.0
-            if not m.is_counter():
+            if not (m.is_counter() or m.is_resting(reading)):
                 share = self.shrinkage.for_suspect(self.gate.undone, self.scatter.clustering)
         self._estimate(reading, share)
-        if share == 1:
+        if share == 1 and not self.gate.is_absurd():
             self.forecaster.update(reading, reading, m)
         else:
             self.forecaster.project(self.estimate, m)
-        self._forecast(bank.signal_variance)
         if self.flag == SUSPECT:  # the error bars span both outcomes
             self.variance += share * (1 - share) * self.innovation**2
-            self.forecast_variance += self.innovation**2 / 4
-            self.low += min(min(reading, m.last) - self.estimate, 0.0)
-            self.high += max(max(reading, m.last) - self.estimate, 0.0)
+            self._forecast(bank.signal_variance, reading - self.estimate, m.last - self.estimate)
+        else:
+            self._forecast(bank.signal_variance, 0.0, 0.0)
         return share
 
     def _estimate(self, reading: float, share: float) -> None:
@@ -206,12 +229,15 @@ class Channel:
             m.rounding() * bank.gain**2,
         )
 
-    def _forecast(self, unknown: float) -> None:
-        """`unknown` is the variance of the level that the forecast starts from."""
+    def _forecast(self, unknown: float, one: float, other: float) -> None:
+        """`unknown` is the variance of the level that the forecast starts from, which may also
+        lie as far off as `one` or the `other`."""
         m, mean, interval = self.moments, self.forecaster.mean, self.forecaster.interval
         self.forecast, self.forecast_variance = mean, self.forecaster.variance() + unknown
         width = math.sqrt(self.forecast_variance / interval.square)
-        self.low, self.high = mean - interval.below * width, mean + interval.above * width
+        self.low = mean - interval.below * width + min(one, other, 0.0)
+        self.high = mean + interval.above * width + max(one, other, 0.0)
+        self.forecast_variance += (one - other) ** 2 / 4
         if m.is_bound(m.low):
             self.low = max(self.low, min(m.low.value, mean))
         if m.is_bound(m.high):

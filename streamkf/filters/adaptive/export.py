@@ -9,9 +9,12 @@ from streamkf.errors import ModelError
 from streamkf.filters.adaptive.bank import LEARNED
 from streamkf.filters.adaptive.candidates import (
     CANDIDATES,
+    DAILY,
     LEVEL,
     NOISE,
     READOUT,
+    SECOND,
+    SLOPE,
     Candidate,
     matrices,
 )
@@ -25,6 +28,7 @@ from streamkf.models.stacking import local_level, stacked
 
 MOST_CHANNELS = 64  # that the states of one model have room for
 CYCLE_ORDER = 48  # of the autoregression that stands for two cycles
+LEAST_CYCLE = 20.0  # the least variance of a cycle, in what a step adds to it
 SAME_PERIOD = 0.3
 SLIGHT = 1e-4  # of the signal's steps: the noise of a channel that is left whole
 
@@ -53,7 +57,7 @@ def _model(channel: Channel, period: float) -> Model:
         sensor = ARProcess([phi] if phi else [], noise * (1 - phi**2))
         with suppress(ModelError):  # roots too near the unit circle for double precision
             if best != LEARNED:
-                signal = _changes(CANDIDATES[best], bank.period, noise)
+                signal = _changes(CANDIDATES[best], bank.state[:, best], bank.period, noise)
                 return ARModel(signal, sensor, mean=[level], differences=1)
             coefficients = np.trim_zeros(bank.coefficients, "b")
             signal = ARProcess(coefficients, bank.scale[best] * table.drive[best])
@@ -61,13 +65,18 @@ def _model(channel: Channel, period: float) -> Model:
     return local_level(max(square - 2 * noise, noise / 100) / steps, noise, level, None)
 
 
-def _changes(candidate: Candidate, period: float, noise: float) -> ARProcess:
+def _changes(candidate: Candidate, state: Floats, period: float, noise: float) -> ARProcess:
     """The autoregression that has the first autocovariances of the signal's change in a step.
 
     With z the states between the level and the noise, the change is c z[t-1] + h w[t], so
     R(0) = c P c' + h Q h' and R(k) = c Fᵏ⁻¹ (F P c' + Q h'), where P = F P F' + Q.
     """
     move, drive = matrices(candidate, period)
+    for pair in (slice(DAILY, SECOND), slice(SECOND, SLOPE)):
+        # A cycle is damped until it is as large as the one that was found, and no larger.
+        if unrest := drive[pair, pair][0, 0]:
+            size = max(state[pair] @ state[pair] / 2 / noise, LEAST_CYCLE * unrest)
+            move[pair, pair] *= np.sqrt(1 - unrest / size)
     own = slice(LEVEL + 1, NOISE)
     c, h = (READOUT[:NOISE] @ move[:NOISE] - READOUT)[own], READOUT[own]
     f, q = move[own, own], drive[own, own]

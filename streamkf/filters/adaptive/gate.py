@@ -34,6 +34,10 @@ TRIAL = 8  # and is void if the jump is undone within so many readings
 BACK = 0.2  # undone is back within this share of the jump
 UNDONE_MEMORY = 16.0  # spells of held readings
 BAD_VALUE = 20.0  # standard deviations: an undone reading so far out is remembered
+# Where over so many have been, of late, the limit is lower by a factor, and no rise is a flood's.
+SPIKY = 1.5
+SPIKES_FADING = 0.99
+SPIKY_LIMIT = 0.4
 FLICKER = 0.1  # of a mean step: a stuck sensor that moves less is still stuck
 
 
@@ -44,13 +48,15 @@ class Gate:
     def __init__(self, threshold: float) -> None:
         self._threshold = threshold
         self.jump = self.severity = 0.0  # of the latest reading: its jump, and that over the limit
+        self.distance = 0.0  # over the limit too, from the last reading that was used
         # The spell of held readings: how many, how many of the latest agree, and their course.
         self.held, self.agreeing, self.monotonic = 0, 0, True
         self.first = self.previous = self.first_error = nan
         self.wild = self.far_out = self.stuck = False
         self.undone, self.spells = 0.5, 0  # the share of spells that ended at the old level
-        self.bad_value = nan
-        self.precedent, self.earlier_precedent, self.origin, self.trial = 0.0, 0.0, 0.0, 0
+        self.bad_value, self.spikes = nan, 0.0  # the last far-out reading that was undone; how many
+        self.precedent = self.earlier_precedent = 0.0
+        self.origin, self.taken, self.trial = 0.0, 0.0, 0  # the ends of the jump that is on trial
         self.leapt = False  # the last move was a severe jump
 
     def judge(
@@ -63,8 +69,8 @@ class Gate:
         if self.held and not self.wild:  # a suspect reading may well have been right
             jump = min(jump, abs(reading - self.previous))
         limit = max(FAULT_STEPS * m.step, FAULT_RECENT * m.recent, FAULT_SPREADS * m.spread)
-        limit *= math.sqrt(1 + missed)
-        self.severity = jump / limit
+        limit *= math.sqrt(1 + missed) * (SPIKY_LIMIT if self._is_spiky() else 1.0)
+        self.severity, self.distance = jump / limit, abs(reading - m.last) / limit
         if PRECEDENT * self.severity > 1:
             self.jump = jump
         self.stuck = self._is_stuck(reading, m, repeats)
@@ -85,14 +91,24 @@ class Gate:
         erratic = self.held - self.agreeing >= SEVERE_PROOF
         if not (surprising or wild or erratic):
             return OK
-        if reading < m.last and m.is_counter():  # it has been reset
-            return SHIFT
+        if (reading < m.last and m.is_counter()) or self._is_back(reading):
+            return SHIFT  # a counter's reset, or the end of a fault that was taken for a shift
         if wild and not self.wild:  # a spell of its own, whatever was held before
             self.held, self.wild = 0, True
         self._hold(reading, error, surprise, max(limit, AGREEMENT * jump))
         if self._is_proven(known or erratic, wild, m, repeats):
             return SHIFT
         return SPIKE if wild or known or erratic else SUSPECT
+
+    def is_absurd(self) -> bool:
+        """Whether the readings that are held, or were just taken, lie beyond any flood."""
+        return self.distance > ABSURD
+
+    def _is_back(self, reading: float) -> bool:
+        return self.trial > 0 and abs(reading - self.origin) < BACK * abs(self.taken - self.origin)
+
+    def _is_spiky(self) -> bool:
+        return self.spikes > SPIKY and self.undone > 0.5
 
     def _is_stuck(self, reading: float, m: Moments, repeats: Repeats) -> bool:
         """A counter may rest, and so may any channel at an extreme that it did not leap to."""
@@ -115,7 +131,7 @@ class Gate:
     def _is_proven(self, discredited: bool, wild: bool, m: Moments, repeats: Repeats) -> bool:
         """Whether the held readings are a new level. A flood rises or recedes in order."""
         onward, jump = self.previous - self.first, self.first - m.last
-        rising = self.monotonic and onward * jump > RISING * jump**2
+        rising = self.monotonic and not self._is_spiky() and onward * jump > RISING * jump**2
         if not discredited and (self.severity <= SEVERE or not wild):
             return self.held > PROOF or rising
         orderly = self.monotonic and self.held > PROOF - rising
@@ -134,17 +150,19 @@ class Gate:
             self.spells += 1
             self.undone += (undone - self.undone) / min(self.spells + 1, UNDONE_MEMORY)
             if undone and self.far_out:
-                self.bad_value = self.previous
+                self.bad_value, self.spikes = self.previous, self.spikes + 1
         if reading == self.bad_value:
             self.bad_value = nan
         if jump > 0:
             self.leapt = self.wild and self.severity > SEVERE
         self.held, self.agreeing, self.wild = 0, 0, False
         self.precedent *= PRECEDENT_FADING
-        if self.trial and abs(reading - self.origin) < BACK * self.precedent / PRECEDENT:
+        self.spikes *= SPIKES_FADING
+        if self._is_back(reading):
             self.precedent, self.trial = self.earlier_precedent, 0
         elif self.jump > 0 and (flag == SHIFT or PRECEDENT * self.severity > 1):
             if not self.trial:
-                self.earlier_precedent, self.origin, self.trial = self.precedent, m.last, TRIAL
+                self.earlier_precedent, self.trial = self.precedent, TRIAL
+                self.origin, self.taken = m.last, reading
             self.precedent = max(self.precedent, PRECEDENT * self.jump)
         self.trial, self.jump = max(self.trial - 1, 0), 0.0

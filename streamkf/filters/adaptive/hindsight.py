@@ -38,6 +38,12 @@ class Hindsight:
         """After `rows` has been restored."""
         self._open = [row for row in self.rows if row.revisions]
 
+    def close(self) -> None:
+        """No later reading can tell anything of these rows."""
+        for row in self._open:
+            row.revisions = 0
+        self._open = []
+
     def add(self, flag: int, reading: float, estimate: float, variance: float) -> None:
         for back in range(1, min(len(self.rows), SOON) + 1):
             row = self.rows[-back]
@@ -60,10 +66,9 @@ class Hindsight:
         """With a reading that is about to be used."""
         if flag == SHIFT:
             self._take_held()
+            self.close()
         for row in self._open:
-            if row.lagged is None or flag == SHIFT:
-                row.revisions = 0
-            else:
+            if row.lagged is not None:
                 settled = bank.revise(row.lagged, change, extra) <= SETTLED
                 row.revisions = 0 if settled else row.revisions - 1
         self._open = [row for row in self._open if row.revisions]

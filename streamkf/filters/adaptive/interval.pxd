@@ -6,7 +6,7 @@ cdef double LEARNING, TRACKING, HEAD_START, FEW, CLIP, NORMAL, NARROWEST
 
 
 cdef class Signs:
-    cdef public double errors, steps, day, guess
+    cdef public double errors, steps, day, size
 
 
 @cython.final

@@ -29,10 +29,10 @@ NARROWEST = 0.2  # of a normal's bound
 
 
 class Signs:
-    """What a width was made from."""
+    """Recent errors, recent steps and the day's steps against the usual, and the guess's size."""
 
     def __init__(self) -> None:
-        self.errors = self.steps = self.day = self.guess = 0.0
+        self.errors = self.steps = self.day = self.size = 0.0
 
 
 class Interval:
@@ -66,9 +66,9 @@ class Interval:
         signs.errors = math.log(self.fast_error / self.slow_error)
         signs.steps = math.log(self.fast_step / self.slow_step)
         signs.day = math.log(self.daily_step / self.slow_step)
-        signs.guess = math.log(0.5 + 0.5 * abs(guess) / (abs(guess) + self.slow_error))
+        signs.size = math.log(0.5 + 0.5 * abs(guess) / (abs(guess) + self.slow_error))
         exponent = w.errors * signs.errors + w.steps * signs.steps + w.day * signs.day
-        return self.slow_error * math.exp(exponent + w.guess * signs.guess)
+        return self.slow_error * math.exp(exponent + w.size * signs.size)
 
     def allowance(self) -> float:
         """A factor on the width, for how few errors it is known from. Overlaps count once."""
@@ -85,7 +85,7 @@ class Interval:
         w.errors = _nudged(w.errors, (ratio - 1) * signs.errors)
         w.steps = _nudged(w.steps, (ratio - 1) * signs.steps)
         w.day = _nudged(w.day, (ratio - 1) * signs.day)
-        w.guess = _nudged(w.guess, (ratio - 1) * signs.guess)
+        w.size = _nudged(w.size, (ratio - 1) * signs.size)
         self.above = self._tracked(self.above, error > self.above * width)
         self.below = self._tracked(self.below, -error > self.below * width)
 

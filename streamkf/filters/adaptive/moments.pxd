@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-cdef double MEMORY, RECENT, CLIP, FINEST, COUNTER, RESTING, BOUND_RUNS
+cdef double MEMORY, RECENT, CLIP, FINEST, SHRUNK_MOVES, TINY, COUNTER, RESTING, BOUND_RUNS
 
 
 @cython.final
@@ -15,11 +15,13 @@ cdef class Extreme:
 
 @cython.final
 cdef class Moments:
-    cdef public long long count, moves, falls
+    cdef public long long count, moves, falls, tiny_moves
     cdef public double last, mean, step, recent, spread, quantum
     cdef public Extreme low, high
 
     cpdef void add(self, double reading, double seconds, double steps) noexcept
+    cdef void shift(self, double reading) noexcept
+    cdef bint has_shrunk(self) noexcept
     cdef double rounding(self) noexcept
     cpdef bint is_counter(self) noexcept
     cdef bint is_resting(self, double reading) noexcept

@@ -6,6 +6,9 @@ MEMORY = 1000.0  # readings
 RECENT = 6.0  # readings
 CLIP = 10.0  # the most that one move counts, in mean steps
 FINEST = 1e-6  # of a mean step: a finer resolution makes no difference
+# So many moves in a row, each under this share of the spread, show it to come from wild readings.
+SHRUNK_MOVES = 256
+TINY = 1e-7
 COUNTER = 20  # a counter rises so many times for each fall, its reset
 RESTING = 0.6  # a channel rests at an extreme if this share of its readings there repeat it
 # A coarse sensor rests at every turn. A floor or a ceiling is come back to, and its runs are so
@@ -35,7 +38,7 @@ class Extreme:
 
 class Moments:
     def __init__(self, reading: float, step: float, quantum: float) -> None:
-        self.count, self.moves, self.falls = 1, 0, 0
+        self.count, self.moves, self.falls, self.tiny_moves = 1, 0, 0, 0
         self.last = self.mean = reading
         self.step = step  # the mean size of a move; a repeat is none
         self.recent = step  # that of the last few changes, repeats too
@@ -49,6 +52,7 @@ class Moments:
         self.count += 1
         if jump > 0:
             self.moves += 1
+            self.tiny_moves = self.tiny_moves + 1 if jump < TINY * self.spread else 0
             self.falls += reading < self.last
             self.step += (min(jump, CLIP * self.step) - self.step) / min(self.moves + 1, MEMORY)
             self.quantum = max(min(self.quantum, move), FINEST * self.step)
@@ -58,6 +62,13 @@ class Moments:
         self.low.note(reading, self.last, reading < self.low.value, seconds)
         self.high.note(reading, self.last, reading > self.high.value, seconds)
         self.last = reading
+
+    def shift(self, reading: float) -> None:
+        """Go on as if the last reading had been this. The extremes stay those that were read."""
+        self.last, self.mean = reading, reading + (self.mean - self.last)
+
+    def has_shrunk(self) -> bool:
+        return self.tiny_moves > SHRUNK_MOVES
 
     def rounding(self) -> float:
         """The variance that the resolution adds to a reading."""

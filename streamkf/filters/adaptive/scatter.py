@@ -12,16 +12,17 @@ CLIP = 1.5  # standard deviations, so that spikes do not pass for clustering
 STEADY = 0.025
 CLUSTERED = 0.065
 SCALE_MEMORY = 300.0  # readings
-WRONG_SCALE_MEMORY = 12.0
-# Recent sizes, in standard deviations, that a right scale all but never gives.
-QUIET = 0.15
-LOUD = 1.35
+WRONG_SCALE_MEMORY = 10.0
+# Mean sizes over so many readings that a right scale all but never gives.
+LASTING = 24.0
+QUIET = 0.35
+LOUD = 1.2
 
 
 class Scatter:
     def __init__(self) -> None:
-        self.count = 0
-        self.mean = self.recent = 0.8  # of the size of a standard normal
+        self.count, self.memory = 0, 3.0
+        self.mean = self.recent = self.lasting = 0.73  # the clipped size of a standard normal
         self.covariance, self.variance = 0.0, 1.0
         self.clustering = 0.0  # from 0 to 1
 
@@ -32,10 +33,12 @@ class Scatter:
         self.covariance += rate * ((size - self.mean) * (self.recent - self.mean) - self.covariance)
         self.variance += rate * ((size - self.mean) ** 2 - self.variance)
         self.recent += (size - self.recent) / RECENT
+        self.lasting += (size - self.lasting) / LASTING
+        plausible = QUIET < self.lasting < LOUD
+        self.memory = min(self.memory + 1, SCALE_MEMORY if plausible else WRONG_SCALE_MEMORY)
         correlation = self.covariance / max(self.variance, 1e-9)
         self.clustering = min(max((correlation - STEADY) / (CLUSTERED - STEADY), 0.0), 1.0)
 
     def rate(self) -> float:
-        """At which the innovations' variance is learned: quickly while it is plainly wrong."""
-        memory = SCALE_MEMORY if QUIET < self.recent < LOUD else WRONG_SCALE_MEMORY
-        return 1 / min(self.count + 3.0, memory)
+        """At which the innovations' variance is learned: afresh once it is plainly wrong."""
+        return 1 / self.memory

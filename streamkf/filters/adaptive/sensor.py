@@ -38,9 +38,19 @@ class Sensor:
         more = f". And {len(news) - MOST_NAMED} more channels" if len(news) > MOST_NAMED else ""
         return self._event(EventKind.FITTED, f"learned {'. '.join(news[:MOST_NAMED])}{more}")
 
+    def restart(self, channel: Channel) -> Event:
+        """For a channel that is lost."""
+        name = self._name_of(channel)
+        self.channels[name] = self.read[self.read.index(channel)] = channel.successor()
+        message = f"{name} is nothing like what was learned of it; learning it again"
+        return self._event(EventKind.RESET, message)
+
+    def _name_of(self, channel: Channel) -> str:
+        return next(name for name, own in self.channels.items() if own is channel)
+
     def report(self, channel: Channel, was_stuck: bool, reading: float) -> Event | None:
         """For a channel that has just shifted, or frozen, or moved again."""
-        name = next(name for name, own in self.channels.items() if own is channel)
+        name = self._name_of(channel)
         if channel.gate.stuck and not was_stuck:
             return self._event(
                 EventKind.STUCK,

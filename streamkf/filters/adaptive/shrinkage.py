@@ -16,7 +16,7 @@ FURTHEST = 3.5  # standard deviations of noise: whatever lies beyond is left in 
 # over the second were.
 MOSTLY_REAL = 0.25
 MOSTLY_UNDONE = 0.6
-NOISY = 3.0  # it is also followed as the gain nears 1 from this fraction: 1 − 1 / NOISY
+NOISY = 1.5  # times 1 − gain, is the most doubt: a channel with no noise has few false readings
 GAIN_MEMORY = 200.0  # readings
 
 

@@ -40,7 +40,7 @@ cdef double JITTER = plain.JITTER, LONGEST_MEMORY = plain.LONGEST_MEMORY
 cdef double FORGETTING = plain.FORGETTING, TEMPER = plain.TEMPER, WORST_MISS = plain.WORST_MISS
 cdef double SCALE_CLIP = plain.SCALE_CLIP, NEGLIGIBLE = plain.NEGLIGIBLE, LOST = plain.LOST
 cdef double PROBATION = plain.PROBATION, STATED_NOISE = plain.STATED_NOISE
-cdef double MOST_PRECISE = plain.MOST_PRECISE
+cdef double MOST_PRECISE = plain.MOST_PRECISE, SLIGHT_NOISE = plain.SLIGHT_NOISE
 
 
 cdef struct Correction:  # what a reading makes of each member
@@ -242,13 +242,12 @@ cdef class Bank:
 
     cdef void _weigh(self, const double* densities, double noise) noexcept:
         cdef int i
-        cdef double cost, top = -1e300, total = 0
+        cdef double cost, own, top = -1e300, total = 0
         for i in range(MEMBERS):
             cost = TEMPER * log(densities[i]) + row(column_of(self, i), DOUBT)
             if noise > 0:
-                cost += STATED_NOISE * fabs(
-                    log(row(column_of(self, i), NOISE_VARIANCE) * self._scale[i] / noise)
-                )
+                own = row(column_of(self, i), NOISE_VARIANCE) + SLIGHT_NOISE
+                cost += STATED_NOISE * fabs(log(own / (noise / self._scale[i] + SLIGHT_NOISE)))
             self._likelihood[i] = FORGETTING * self._likelihood[i] - cost
             if self._likelihood[i] > top:
                 self.best, top = i, self._likelihood[i]

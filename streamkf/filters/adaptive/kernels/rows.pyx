@@ -77,6 +77,8 @@ cdef class Results:
             sensor.cadence.add(gap)
             horizon = seconds + steps * sensor.cadence.period
             for j in range(self.width):
+                if (<Channel?> sensor.read[j]).is_lost():
+                    self._note(row, sensor.restart(sensor.read[j]))
                 channel = <Channel?> sensor.read[j]
                 self._take(sensor, channel, row, j, gap, readings, sigma, horizon)
                 if not isnan(channel.nis):
