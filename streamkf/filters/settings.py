@@ -18,7 +18,7 @@ from streamkf.filters.options import (
 MAX_LAG = 10_000
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Settings:
     method: str = "ud"
     gate: float | None = None  # None: off with a model, on without. 0: off.

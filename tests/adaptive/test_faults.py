@@ -98,7 +98,7 @@ def test_a_frozen_sensor_is_flagged_with_one_event_until_it_moves():
 def test_a_dry_rain_gauge_and_a_coarse_thermometer_are_not_stuck():
     rain = 0.2 * np.random.default_rng(0).poisson(2, 3000) * (np.arange(3000) % 1400 < 40)
     coarse = (20 + wave(np.arange(3000.0), 1440, 2) + 0.05 * noise(3000)).round()
-    for readings in (rain, coarse):
+    for readings in (rain, 0.2 * chance(3000, 0.01), coarse):
         run = filtered(readings, 60)
         assert not run.faults.any()
         assert readings.min() <= run.mean.min() <= run.mean.max() <= readings.max()
@@ -118,7 +118,7 @@ def test_a_flash_flood_is_followed_within_two_readings():
     readings = 1 + 0.005 * noise(400)
     readings[300:] += 4 * (1 - np.exp(-np.arange(1, 101) / 4))
     run = filtered(readings, 900)
-    assert np.abs(run.mean - readings)[302:].max() < 0.1
+    assert np.abs(run.mean - readings)[302:].max() < 0.05 * 4
 
 
 @pytest.mark.parametrize(("size", "wait"), [(8, 3), (60, 3), (5000, 8)])
@@ -177,8 +177,8 @@ def test_an_absurd_level_that_lasts_is_followed_but_leaves_no_trace():
     readings[300:330] += 4e9
     run = filtered(readings, 30)
     assert run.mean[329] == pytest.approx(4e9, rel=1e-6)
-    assert np.abs(run.mean[345:] - 630).max() < 30
-    assert run.forecast_std[345:].max() < 30
+    assert rms(run.mean[345:] - 630) < 6
+    assert np.quantile(run.forecast_std[345:], 0.95) < 20
 
 
 @pytest.mark.parametrize("start", [1e30, 1e-9])

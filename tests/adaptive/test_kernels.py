@@ -12,16 +12,18 @@ from scipy.linalg import solve_discrete_are
 
 import streamkf
 from streamkf.filters import adaptive
-from streamkf.filters.adaptive import bank, candidates, experts, regressors
 from streamkf.filters.adaptive.channel import Channel
+from streamkf.filters.adaptive.estimate import bank, candidates
+from streamkf.filters.adaptive.forecast import experts, regressors
 from streamkf.filters.adaptive.kernels import bank as compiled_bank
 from streamkf.filters.adaptive.options import Options
 from streamkf.records import FLAGS
 from tests.adaptive.signals import eventful, noise, swell, walk
 
 IN_ORDER_OF_IMPORT = (
-    *("cadence", "moments", "repeats", "scatter", "gate", "history", "interval", "forecaster"),
-    *("hindsight", "shrinkage", "smoothing", "warmup", "channel"),
+    *(f"faults.{name}" for name in ("moments", "repeats", "spell", "precedent", "gate", "warmup")),
+    *(f"estimate.{name}" for name in ("scatter", "history", "hindsight", "shrinkage", "smoothing")),
+    *("forecast.interval", "forecast.forecaster", "cadence", "channel"),
 )
 RESULTS = "estimate", "variance", "nis", "forecast", "forecast_variance", "low", "high"
 
@@ -34,7 +36,7 @@ def plain_channel(monkeypatch):
             name = module.__name__.rpartition(".")[2]
             patch.setitem(sys.modules, f"{adaptive.__name__}.kernels.{name}", module)
         for name in IN_ORDER_OF_IMPORT:
-            path = Path(adaptive.__file__).with_name(f"{name}.py")
+            path = Path(adaptive.__file__).parent / f"{name.replace('.', '/')}.py"
             spec = importlib.util.spec_from_file_location(f"{adaptive.__name__}.{name}", path)
             module = importlib.util.module_from_spec(spec)
             patch.setitem(sys.modules, spec.name, module)

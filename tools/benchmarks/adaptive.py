@@ -1,5 +1,6 @@
 """No model, against the least that a Kalman filter does in Python: one state, and no learning."""
 
+import gc
 import tracemalloc
 from functools import partial
 
@@ -38,6 +39,7 @@ def _kilobytes(readings: np.ndarray) -> float:
     _run(readings, 144)  # fills the tables that all filters share
     tracemalloc.start()
     kept = [_run(readings, 144) for _ in range(SENSORS)]
+    gc.collect()
     size = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     return size / len(kept) / 1000

@@ -4,7 +4,7 @@ from array import array
 from statistics import median_low
 
 FIRST = 8  # gaps, over which the period is their median so far
-WINDOW = 32  # gaps, after which it is checked against their quartiles
+WINDOW = 20  # gaps, after which it is checked against their quartiles
 SLACK = 1.3  # how far outside them it may lie. Jitter, bursts and random times leave it as it is
 
 

@@ -2,16 +2,16 @@ cimport cython
 from libc cimport math
 
 from streamkf.filters.adaptive.cadence cimport Cadence
-from streamkf.filters.adaptive.forecaster cimport Forecaster
-from streamkf.filters.adaptive.gate cimport Gate
-from streamkf.filters.adaptive.hindsight cimport Hindsight
-from streamkf.filters.adaptive.history cimport History
+from streamkf.filters.adaptive.forecast.forecaster cimport Forecaster
+from streamkf.filters.adaptive.faults.gate cimport Gate
+from streamkf.filters.adaptive.estimate.hindsight cimport Hindsight
+from streamkf.filters.adaptive.estimate.history cimport History
 from streamkf.filters.adaptive.kernels.bank cimport Bank
-from streamkf.filters.adaptive.moments cimport Moments
-from streamkf.filters.adaptive.repeats cimport Repeats
-from streamkf.filters.adaptive.scatter cimport Scatter
-from streamkf.filters.adaptive.shrinkage cimport Shrinkage
-from streamkf.filters.adaptive.smoothing cimport Smoothing
+from streamkf.filters.adaptive.faults.moments cimport Moments
+from streamkf.filters.adaptive.faults.repeats cimport Repeats
+from streamkf.filters.adaptive.estimate.scatter cimport Scatter
+from streamkf.filters.adaptive.estimate.shrinkage cimport Shrinkage
+from streamkf.filters.adaptive.estimate.smoothing cimport Smoothing
 
 cdef int MISSING, OK, SHIFT, SPIKE, SUSPECT, WARMUP, WARMING, LONGEST_HELD
 cdef double WIDER_GATE, UNKNOWN_LEVEL, SUSPECT_WEIGHT, UNSURE, SMALLEST, inf, nan

@@ -10,18 +10,18 @@ import math
 from math import inf, nan
 
 from streamkf.filters.adaptive.cadence import Cadence
-from streamkf.filters.adaptive.forecaster import Forecaster
-from streamkf.filters.adaptive.gate import Gate
-from streamkf.filters.adaptive.hindsight import Hindsight
-from streamkf.filters.adaptive.history import History
+from streamkf.filters.adaptive.estimate.hindsight import Hindsight
+from streamkf.filters.adaptive.estimate.history import History
+from streamkf.filters.adaptive.estimate.scatter import Scatter
+from streamkf.filters.adaptive.estimate.shrinkage import Shrinkage
+from streamkf.filters.adaptive.estimate.smoothing import Smoothing
+from streamkf.filters.adaptive.faults.gate import Gate
+from streamkf.filters.adaptive.faults.moments import Moments
+from streamkf.filters.adaptive.faults.repeats import Repeats
+from streamkf.filters.adaptive.faults.warmup import Warmup
+from streamkf.filters.adaptive.forecast.forecaster import Forecaster
 from streamkf.filters.adaptive.kernels.bank import Bank
-from streamkf.filters.adaptive.moments import Moments
 from streamkf.filters.adaptive.options import Options
-from streamkf.filters.adaptive.repeats import Repeats
-from streamkf.filters.adaptive.scatter import Scatter
-from streamkf.filters.adaptive.shrinkage import Shrinkage
-from streamkf.filters.adaptive.smoothing import Smoothing
-from streamkf.filters.adaptive.warmup import Warmup
 from streamkf.filters.options import normal_bound
 from streamkf.records import MISSING, OK, SHIFT, SPIKE, SUSPECT, WARMUP
 
@@ -65,7 +65,7 @@ class Channel:
         if self.warmup is not None:
             return False
         sound = math.isfinite(self.variance + self.forecast_variance + self.forecast)
-        return not sound or self.gate.held > LONGEST_HELD or self.moments.has_shrunk()
+        return not sound or self.gate.spell.held > LONGEST_HELD or self.moments.has_shrunk()
 
     def successor(self) -> "Channel":
         """One that learns anew, and takes over the rows that are held back."""
@@ -206,7 +206,8 @@ class Channel:
             bank.inflate(SUSPECT_WEIGHT * self.scatter.rate())
             share = 1.0
             if not (m.is_counter() or m.is_resting(reading)):
-                share = self.shrinkage.for_suspect(self.gate.undone, self.scatter.clustering)
+                undone, large = self.gate.chance_undone(), self.gate.is_large()
+                share = self.shrinkage.for_suspect(undone, self.scatter.clustering, large)
         self._estimate(reading, share)
         if share == 1 and not self.gate.is_absurd():
             self.forecaster.update(reading, reading, m)

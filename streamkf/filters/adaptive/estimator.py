@@ -8,9 +8,9 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.filters.adaptive import storage
 from streamkf.filters.adaptive.channel import Channel
+from streamkf.filters.adaptive.forecast.path import forecast_path
 from streamkf.filters.adaptive.kernels.rows import FIGURES, Results
 from streamkf.filters.adaptive.options import Options
-from streamkf.filters.adaptive.path import forecast_path
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.checkpoint import check_tag
 from streamkf.filters.estimator import Observations, Plain, Rows

@@ -6,8 +6,9 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.errors import ModelError
-from streamkf.filters.adaptive.bank import LEARNED
-from streamkf.filters.adaptive.candidates import (
+from streamkf.filters.adaptive.channel import Channel
+from streamkf.filters.adaptive.estimate.bank import LEARNED
+from streamkf.filters.adaptive.estimate.candidates import (
     CANDIDATES,
     DAILY,
     LEVEL,
@@ -18,7 +19,6 @@ from streamkf.filters.adaptive.candidates import (
     Candidate,
     matrices,
 )
-from streamkf.filters.adaptive.channel import Channel
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.adaptive.summary import why_left_whole
 from streamkf.models.ar import ARModel

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from streamkf.filters.adaptive.bank import MEMBERS
 from streamkf.filters.adaptive.channel import Channel
-from streamkf.filters.adaptive.hindsight import Row
+from streamkf.filters.adaptive.estimate.bank import MEMBERS
+from streamkf.filters.adaptive.estimate.hindsight import Row
+from streamkf.filters.adaptive.faults.moments import Moments
 from streamkf.filters.adaptive.kernels.bank import Lagged
-from streamkf.filters.adaptive.moments import Moments
 from streamkf.filters.adaptive.options import Options
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.estimator import Plain

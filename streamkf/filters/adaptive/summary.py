@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamkf.arrays import Floats
-from streamkf.filters.adaptive.autoregression import filled
-from streamkf.filters.adaptive.bank import LEARNED
-from streamkf.filters.adaptive.candidates import CANDIDATES, DAY, SHORTEST_CYCLE, TIDE
 from streamkf.filters.adaptive.channel import Channel
+from streamkf.filters.adaptive.estimate.autoregression import filled
+from streamkf.filters.adaptive.estimate.bank import LEARNED
+from streamkf.filters.adaptive.estimate.candidates import CANDIDATES, DAY, SHORTEST_CYCLE, TIDE
 
 SETTLED_AFTER = 200  # readings
 SETTLED_SPREAD = 0.08  # of the gain, which lies between 0 and 1
@@ -56,7 +56,8 @@ def summarise(channel: Channel) -> Summary | None:
     bank, shrinkage = channel.bank, channel.shrinkage
     why_whole = why_left_whole(channel)
     noise = 0.0 if why_whole else math.sqrt(bank.weight @ (bank.table().noise * bank.scale))
-    steady = shrinkage.count >= SETTLED_AFTER and shrinkage.gain_spread < SETTLED_SPREAD
+    steady = shrinkage.gain_spread < SETTLED_SPREAD or bool(why_whole)
+    steady &= shrinkage.count >= SETTLED_AFTER
     gain = 1.0 if why_whole else shrinkage.gain
     return Summary(noise, bank.correlation, why_whole, _patterns(channel), gain, steady)
 

@@ -3,7 +3,7 @@ cimport cython
 cdef enum:
     STATES = 7
     ORDER = 5
-    MEMBERS = 44
+    MEMBERS = 40
     LEARNED = MEMBERS - 1
     DOUBLINGS = 13
     TABLE_ROWS = 2 * STATES + DOUBLINGS + 6

@@ -1,2 +1,2 @@
-from streamkf.filters.adaptive.bank import Bank as Bank
-from streamkf.filters.adaptive.bank import Lagged as Lagged
+from streamkf.filters.adaptive.estimate.bank import Bank as Bank
+from streamkf.filters.adaptive.estimate.bank import Lagged as Lagged

@@ -1,4 +1,4 @@
-"""`adaptive.bank`, compiled. Loops run across the members, so that the compiler vectorises them."""
+"""`estimate.bank`, compiled. Loops run across the members, so that the compiler vectorises them."""
 
 import numpy as np
 
@@ -6,10 +6,10 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport M_PI, cos, exp, fabs, frexp, ldexp, log, pow, sin
 
-from streamkf.filters.adaptive.kernels.shared cimport power, view
+from streamkf.filters.adaptive.kernels.shared cimport power, view, wide
 
-from streamkf.filters.adaptive import bank as plain
-from streamkf.filters.adaptive import candidates
+from streamkf.filters.adaptive.estimate import bank as plain
+from streamkf.filters.adaptive.estimate import candidates
 
 cnp.import_array()
 
@@ -139,6 +139,14 @@ cdef inline void correct_some(
             bank._state[j][first + i] += table.at[(GAIN + j) * table.stride + i] * share[i]
 
 
+cdef wide move_all_fixed(Bank bank, const Move* move) noexcept:
+    move_fixed(&bank._state[0][0], MEMBERS, column_of(bank, 0), LEARNED, move[0])
+
+
+cdef wide correct_all_fixed(Bank bank, Correction* c, double change, double rate) noexcept:
+    correct_some(bank, c, column_of(bank, 0), 0, LEARNED, change, rate)
+
+
 @cython.final
 cdef class Lagged:
     @property
@@ -200,7 +208,7 @@ cdef class Bank:
         cdef double signals[MEMBERS]
         cdef double variances[MEMBERS]
         cdef Move* move = self._move_between(self.elapsed, self.elapsed + seconds)
-        move_fixed(&self._state[0][0], MEMBERS, column_of(self, 0), LEARNED, move[0])
+        move_all_fixed(self, move)
         self._move_learned(&self._state[0][LEARNED], MEMBERS, move.whole)
         self.elapsed += seconds
         self.reading = self.variance = 0
@@ -228,7 +236,7 @@ cdef class Bank:
             for i in range(MEMBERS):
                 c.excess[i] = self._excess_now(i)
                 c.width[i] = width_of(column_of(self, i), c.excess[i], extra / self._scale[i])
-        correct_some(self, &c, column_of(self, 0), 0, LEARNED, change, rate)
+        correct_all_fixed(self, &c, change, rate)
         correct_some(self, &c, column_of(self, LEARNED), LEARNED, 1, change, rate)
         self._weigh(c.density, noise)
         for i in range(MEMBERS):

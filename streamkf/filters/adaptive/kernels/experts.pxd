@@ -5,7 +5,7 @@ from streamkf.filters.adaptive.kernels.regressors cimport CHANGES, SIZE, Regress
 cdef enum:
     NESTS = 5
     EXPERTS = 2 + NESTS
-    COEFFICIENTS = 76
+    COEFFICIENTS = 72
     SLOTS = 7
     TRIANGLE = SIZE * (SIZE + 1) // 2
 

@@ -1,1 +1,1 @@
-from streamkf.filters.adaptive.experts import Experts as Experts
+from streamkf.filters.adaptive.forecast.experts import Experts as Experts

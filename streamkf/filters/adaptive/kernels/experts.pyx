@@ -1,13 +1,13 @@
-"""`adaptive.experts`, compiled."""
+"""`forecast.experts`, compiled."""
 
 cimport cython
 cimport numpy as cnp
 from libc.math cimport exp
 from libc.string cimport memcpy
 
-from streamkf.filters.adaptive.kernels.shared cimport power, view
+from streamkf.filters.adaptive.kernels.shared cimport power, view, wide
 
-from streamkf.filters.adaptive import experts as plain
+from streamkf.filters.adaptive.forecast import experts as plain
 
 cnp.import_array()
 
@@ -16,6 +16,16 @@ cdef int[NESTS] SIZES = list(plain.NESTS)
 cdef double[SIZE] RIDGE = plain.RIDGE.tolist()
 cdef int SOLVE_EVERY = plain.SOLVE_EVERY, SHARPNESS = plain.SHARPNESS
 cdef double MEMORY = plain.MEMORY[0], COLLINEAR = plain.COLLINEAR
+
+
+cdef wide add_outer(double* lower, const double* x, double weight) noexcept:
+    cdef int i, j
+    cdef double weighted
+    for i in range(SIZE):
+        weighted = weight * x[i]
+        for j in range(i + 1):
+            lower[j] += weighted * x[j]
+        lower += i + 1
 
 
 @cython.final
@@ -74,19 +84,15 @@ cdef class Experts:
     cpdef void learn(
         self, unsigned int slot, Regressors regressors, double change, double weight
     ) noexcept:
-        cdef int i, j
+        cdef int i
         cdef double x[SIZE]
         cdef const double* guesses = &self._waiting[slot % SLOTS][CHANGES]
-        cdef double* row = self._gram
-        cdef double weighted, least = 1e300, total = 0
+        cdef double least = 1e300, total = 0
         memcpy(x, self._waiting[slot % SLOTS], CHANGES * sizeof(double))
         regressors._waves_before(x + CHANGES)
+        add_outer(self._gram, x, weight)
         for i in range(SIZE):
-            weighted = weight * x[i]
-            self._moment[i] += weighted * change
-            for j in range(i + 1):
-                row[j] += weighted * x[j]
-            row += i + 1
+            self._moment[i] += weight * x[i] * change
         self.rows += 1
         if self.rows % SOLVE_EVERY == 0:
             self._solve()

@@ -4,7 +4,7 @@ cdef enum:
     LAGS = 3
     MEANS = 5
     ECHOES = 6
-    WAVES = 9
+    WAVES = 7
     CHANGES = LAGS + MEANS + ECHOES
     SIZE = CHANGES + 2 * WAVES
     BINS = 80

@@ -1,1 +1,1 @@
-from streamkf.filters.adaptive.regressors import Regressors as Regressors
+from streamkf.filters.adaptive.forecast.regressors import Regressors as Regressors

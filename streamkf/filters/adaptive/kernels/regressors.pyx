@@ -1,4 +1,4 @@
-"""`adaptive.regressors`, compiled."""
+"""`forecast.regressors`, compiled."""
 
 cimport cython
 cimport numpy as cnp
@@ -6,7 +6,7 @@ from libc.math cimport M_PI, cos, sin
 
 from streamkf.filters.adaptive.kernels.shared cimport view
 
-from streamkf.filters.adaptive import regressors as plain
+from streamkf.filters.adaptive.forecast import regressors as plain
 
 cnp.import_array()
 

@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.math cimport NAN, fabs, fmod, isnan, sqrt
 
 from streamkf.filters.adaptive.channel cimport Channel
-from streamkf.filters.adaptive.hindsight cimport Row
+from streamkf.filters.adaptive.estimate.hindsight cimport Row
 from streamkf.filters.adaptive.sensor cimport Sensor
 from streamkf.filters.grid cimport Grid, place
 from streamkf.filters.stage cimport column, numbers
@@ -115,7 +115,7 @@ cdef class Results:
         const double* readings, double sigma, double horizon,
     ) except -1:
         cdef double reading = readings[row * self.width + j]
-        cdef bint was_stuck = channel.gate.stuck, was_wild = channel.gate.wild
+        cdef bint was_stuck = channel.gate.stuck, was_wild = channel.gate.spell.wild
         reading = reading if fabs(reading) < LARGEST else NAN
         channel.update(gap, reading, sigma, horizon)
         if channel.gate.stuck != was_stuck or (channel.flag == SHIFT and was_wild):

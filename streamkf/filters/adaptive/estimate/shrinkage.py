@@ -16,7 +16,7 @@ FURTHEST = 3.5  # standard deviations of noise: whatever lies beyond is left in 
 # over the second were.
 MOSTLY_REAL = 0.25
 MOSTLY_UNDONE = 0.6
-NOISY = 1.5  # times 1 − gain, is the most doubt: a channel with no noise has few false readings
+NOISY = 1.5  # times 1 − gain, is the most doubt of a mild surprise: with no noise, it is signal
 GAIN_MEMORY = 200.0  # readings
 
 
@@ -44,6 +44,8 @@ class Shrinkage:
             share = max(share, 1 - furthest / abs(bank.signal))
         return share + self._least * (1 - share)
 
-    def for_suspect(self, undone: float, clustering: float) -> float:
+    def for_suspect(self, undone: float, clustering: float, large: bool) -> float:
         doubt = min(max((undone - MOSTLY_REAL) / (MOSTLY_UNDONE - MOSTLY_REAL), 0.0), 1.0)
-        return 1 - doubt * (1 - clustering) * min(NOISY * (1 - self.gain), 1.0) * (1 - self._least)
+        if not large:
+            doubt *= min(NOISY * (1 - self.gain), 1.0)
+        return 1 - doubt * (1 - clustering) * (1 - self._least)

@@ -10,7 +10,7 @@ A regression with more terms is right sooner or later, and the blend says when.
 
 import numpy as np
 
-from streamkf.filters.adaptive.regressors import CHANGES, SIZE, Regressors
+from streamkf.filters.adaptive.forecast.regressors import CHANGES, SIZE, Regressors
 
 NESTS = 4, 8, 14, 18, SIZE  # up to the short means, the long ones, the echoes, the sun and the tide
 EXPERTS = 2 + len(NESTS)

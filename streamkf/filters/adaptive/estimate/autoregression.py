@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamkf.arrays import Floats, Integers
-from streamkf.filters.adaptive.candidates import (
+from streamkf.filters.adaptive.estimate.candidates import (
     LEARNED_READOUT,
     LEVEL,
     NOISE,

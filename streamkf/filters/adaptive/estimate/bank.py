@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from streamkf.arrays import Floats
-from streamkf.filters.adaptive.candidates import (
+from streamkf.filters.adaptive.estimate.candidates import (
     CANDIDATES,
     CYCLE_DAMPING,
     DAILY,

@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import nan
 from statistics import median_low
 
-from streamkf.filters.adaptive.moments import Moments
+from streamkf.filters.adaptive.faults.moments import Moments
 
 NEEDED = 8  # moves between readings that are not wild
 MOST = 32  # moves, with the wild ones

@@ -7,11 +7,11 @@ forecast is the experts' blend, kept to what has been seen, and shrunk if it has
 import math
 
 from streamkf.arrays import Floats
-from streamkf.filters.adaptive import experts
-from streamkf.filters.adaptive.interval import Interval, Signs
+from streamkf.filters.adaptive.faults.moments import Extreme, Moments
+from streamkf.filters.adaptive.forecast import experts
+from streamkf.filters.adaptive.forecast.interval import Interval, Signs
 from streamkf.filters.adaptive.kernels.experts import Experts
 from streamkf.filters.adaptive.kernels.regressors import Regressors
-from streamkf.filters.adaptive.moments import Extreme, Moments
 
 SLOTS = experts.SLOTS
 LATE = 0.25  # of the horizon: a reading later than this, and than half a step, checks no forecast

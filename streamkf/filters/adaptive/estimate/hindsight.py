@@ -3,8 +3,8 @@
 from collections import deque
 from math import inf, nan
 
+from streamkf.filters.adaptive.faults.moments import Moments
 from streamkf.filters.adaptive.kernels.bank import Bank, Lagged
-from streamkf.filters.adaptive.moments import Moments
 from streamkf.records import MISSING, SHIFT, SPIKE, SUSPECT
 
 # In hindsight a spike is a jump that was undone, and a far smaller one is proof enough.

@@ -15,4 +15,4 @@ cdef class Shrinkage:
 
     cdef void add(self, double gain) noexcept
     cdef double for_used(self, Bank bank, double clustering, bint imprecise) noexcept
-    cdef double for_suspect(self, double undone, double clustering) noexcept
+    cdef double for_suspect(self, double undone, double clustering, bint large) noexcept

@@ -8,14 +8,12 @@ import math
 import numpy as np
 
 from streamkf.arrays import Floats
-from streamkf.filters.adaptive.candidates import DAY, HOUR, TIDE
+from streamkf.filters.adaptive.estimate.candidates import DAY, HOUR, TIDE
 
 LAGS, MEANS = 3, 5  # the latest readings, and moving averages of five spans
 ECHOES = DAY, 2 * TIDE, TIDE  # after which a series may repeat itself
-# The sun's two, then the tide tables' M2, N2, O1, M4, K1, M6 and MS4.
-WAVES = HOUR * np.array(
-    [24, 12, 12.4206012, 12.6583475, 25.8193387, 6.2103006, 23.9344721, 4.1402004, 6.1033393]
-)
+# The sun's two, then the tide tables' M2, N2, O1, M4 and K1.
+WAVES = HOUR * np.array([24, 12, 12.4206012, 12.6583475, 25.8193387, 6.2103006, 23.9344721])
 CHANGES = LAGS + MEANS + 2 * len(ECHOES)
 SIZE = CHANGES + 2 * len(WAVES)
 # Echoes are read from the means of about half an hour each. Narrower bins are as wide as a step,

@@ -1,7 +1,7 @@
 cimport cython
 
 from streamkf.filters.adaptive.kernels.bank cimport Bank, Lagged
-from streamkf.filters.adaptive.moments cimport Moments
+from streamkf.filters.adaptive.faults.moments cimport Moments
 
 cdef int MISSING, SHIFT, SPIKE, SUSPECT, SOON, MOST_REVISIONS
 cdef double SPIKE_STEPS, SPIKE_RECENT, UNDONE, CERTAIN, SETTLED, inf, nan

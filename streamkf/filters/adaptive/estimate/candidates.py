@@ -44,9 +44,9 @@ class Candidate(NamedTuple):
 
 
 _NO_NOISE = 1e6  # a drift that leaves the noise nothing to explain
-_SIGNALS = [
-    *(Candidate(drift) for drift in (1e-6, 1e-3, 0.03, 1)),
-    *(Candidate(drift, 0.9) for drift in (1e-3, 0.3)),
+_NOISY_SIGNALS = [  # each is tried in white noise, and in correlated noise
+    *(Candidate(drift) for drift in (1e-3, 0.03, 1)),
+    Candidate(1e-3, 0.9),
     Candidate(1e-3, 0, DAY / 2, 1e-3),
     Candidate(0.03, 0, DAY / 2, 1e-3),
     Candidate(0.3, 0, DAY / 2, 1e-3),
@@ -56,14 +56,18 @@ _SIGNALS = [
     Candidate(1e-4, 0, TIDE, 1e-4),
     Candidate(1e-4, 0, TIDE, 1e-3),
     Candidate(0.03, 0, TIDE, 1e-3),
-    Candidate(0.06, 0.9, TIDE, 1e-3),
-    Candidate(1e-3, 0, TIDE, 0.03),
     Candidate(0.1, 0, TIDE, 0.03),
 ]
 CANDIDATES = [
     # The raw reading comes first: with no slope, this is "no change" with no noise.
     *(Candidate(_NO_NOISE, damping) for damping in (0, 0.6, 0.9)),
-    *(signal._replace(correlation=phi) for signal in _SIGNALS for phi in (0, 0.55)),
+    *(signal._replace(correlation=phi) for signal in _NOISY_SIGNALS for phi in (0, 0.55)),
+    # A constant, and signals so lively that correlated noise could not be told from them.
+    Candidate(1e-6),
+    Candidate(0.3, 0.9),
+    Candidate(0.06, 0.9, TIDE, 1e-3),
+    Candidate(1e-3, 0, TIDE, 0.03),
+    # Noise that wanders, and noise that alternates.
     Candidate(1e-3, correlation=0.85),
     Candidate(1e-2, correlation=0.8),
     Candidate(0.03, 0, DAY / 2, 1e-3, 0.8),

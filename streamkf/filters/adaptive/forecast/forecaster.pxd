@@ -1,10 +1,10 @@
 cimport cython
 from libc cimport math
 
-from streamkf.filters.adaptive.interval cimport Interval, Signs
+from streamkf.filters.adaptive.forecast.interval cimport Interval, Signs
 from streamkf.filters.adaptive.kernels.experts cimport Experts
 from streamkf.filters.adaptive.kernels.regressors cimport Regressors
-from streamkf.filters.adaptive.moments cimport Extreme, Moments
+from streamkf.filters.adaptive.faults.moments cimport Extreme, Moments
 
 cdef int SLOTS, EXPERIENCE
 cdef double LATE, HUBER, RESIDUAL_MEMORY, PAYOFF_MEMORY, TRUST, CAUTION, LARGEST_FADING

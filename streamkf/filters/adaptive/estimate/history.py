@@ -6,7 +6,7 @@ from math import nan
 import numpy as np
 
 from streamkf.arrays import Floats
-from streamkf.filters.adaptive.autoregression import LENGTH, learn
+from streamkf.filters.adaptive.estimate.autoregression import LENGTH, learn
 from streamkf.filters.adaptive.kernels.bank import Bank
 
 LARGEST = 1e30  # in units: single precision holds no more

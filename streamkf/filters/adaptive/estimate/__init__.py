@@ -1,0 +1,1 @@
+"""The signal, told from the noise by a bank of Kalman filters."""

@@ -1,0 +1,1 @@
+"""The reading at the horizon, and its interval."""
