@@ -1,7 +1,7 @@
 """A channel's forecast for many horizons at once.
 
 A channel keeps one forecaster, for the horizon that it was given. For any other, a new one learns
-from the history, which takes about a millisecond.
+from the history, which takes about half a millisecond.
 """
 
 import math
