@@ -104,6 +104,14 @@ def test_a_dry_rain_gauge_and_a_coarse_thermometer_are_not_stuck():
         assert readings.min() <= run.mean.min() <= run.mean.max() <= readings.max()
 
 
+def test_a_cloudburst_after_drizzle_keeps_the_rain_total():
+    rain = 0.1 * np.random.default_rng(0).poisson(1, 2000) * (np.arange(2000) % 200 < 30)
+    rain[[1500, 1501, 1700]] = 6.0, 9.0, 3.5
+    run = filtered(rain, 600)
+    assert_array_equal(run.mean[300:], rain[300:])
+    assert "bursts from a floor" in run.words
+
+
 def test_a_flood_after_a_calm_spell_is_not_forecast_to_be_over():
     readings = np.loadtxt(RIVER, delimiter=",", skiprows=1, usecols=1)
     for horizon in (1, 24):

@@ -186,7 +186,7 @@ class Channel:
             rate = self.scatter.rate() if self.precision > 0 else 1.0
             self.precision += rate * (1 / sigma**2 - self.precision)
         self.shrinkage.add(bank.gain)
-        if m.is_counter() or m.is_resting(reading):
+        if m.is_whole(reading):
             share = 1.0
             self._estimate(reading, share)
         else:
@@ -205,7 +205,7 @@ class Channel:
         if self.flag == SUSPECT:
             bank.inflate(SUSPECT_WEIGHT * self.scatter.rate())
             share = 1.0
-            if not (m.is_counter() or m.is_resting(reading)):
+            if not m.is_whole(reading):
                 undone, large = self.gate.chance_undone(), self.gate.is_large()
                 share = self.shrinkage.for_suspect(undone, self.scatter.clustering, large)
         self._estimate(reading, share)

@@ -65,6 +65,8 @@ def summarise(channel: Channel) -> Summary | None:
 def why_left_whole(channel: Channel) -> str:
     if channel.moments.is_counter():
         return "a counter, which is left whole"
+    if channel.moments.is_intermittent():
+        return "bursts from a floor, which are left whole"
     if channel.scatter.clustering > LEFT_IN:
         return "scatter that comes and goes, which is left in as the world's"
     return "no noise that can be told from the signal" if channel.shrinkage.gain > NO_NOISE else ""

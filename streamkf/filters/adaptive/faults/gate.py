@@ -29,6 +29,7 @@ FAR_STEPS = 8.0  # unless it is within so many mean steps, as a tip of a rain ga
 FAULT_STEPS = 35.0
 FAULT_SPREADS = 2.5
 FAULT_RECENT = 12.0
+BURSTS = 5.0  # times as much on a channel like rain, whose bursts are of any size
 SEVERE = 3.0  # times that limit
 ABSURD = 30.0  # times that limit: no flood begins so
 # Where over so many far-out values have been undone of late, the limit is lower by a factor.
@@ -126,6 +127,8 @@ class Gate:
 
     def _limit(self, m: Moments) -> float:
         usual = max(FAULT_STEPS * m.step, FAULT_SPREADS * m.spread)
+        if m.is_intermittent():
+            return BURSTS * max(usual, FAULT_RECENT * m.recent)
         return max(usual * (SPIKY_LIMIT if self._is_spiky() else 1.0), FAULT_RECENT * m.recent)
 
     def _is_spiky(self) -> bool:

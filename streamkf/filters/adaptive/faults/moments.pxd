@@ -24,5 +24,7 @@ cdef class Moments:
     cdef bint has_shrunk(self) noexcept
     cdef double rounding(self) noexcept
     cpdef bint is_counter(self) noexcept
-    cdef bint is_resting(self, double reading) noexcept
+    cpdef bint is_intermittent(self) noexcept
+    cdef bint is_whole(self, double reading) noexcept
+    cdef bint _is_resting(self, double reading) noexcept
     cpdef bint is_bound(self, Extreme extreme) noexcept

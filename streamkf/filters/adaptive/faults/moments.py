@@ -77,7 +77,15 @@ class Moments:
     def is_counter(self) -> bool:
         return self.moves > COUNTER * (self.falls + 1)
 
-    def is_resting(self, reading: float) -> bool:
+    def is_intermittent(self) -> bool:
+        """Whether it mostly lies on a floor, as rain does. Whatever leaves that is no noise."""
+        return 2 * self.low.stays > self.count and self.is_bound(self.low)
+
+    def is_whole(self, reading: float) -> bool:
+        """Whether this reading is to be taken as exact."""
+        return self.is_counter() or self.is_intermittent() or self._is_resting(reading)
+
+    def _is_resting(self, reading: float) -> bool:
         if reading == self.low.value:
             return self.low.is_rested_at()
         return reading == self.high.value and self.high.is_rested_at()
