@@ -170,11 +170,12 @@ class Estimates(_Block):
 
     @classmethod
     def of(cls, layout: Layout, keys: list[str], stamps: list[Stamp], columns: Columns) -> Self:
-        named = {_ATTRIBUTES.get(name, name): column for name, column in columns.items()}
-        return cls(keys=keys, stamps=stamps, layout=layout, **named)
+        later: Any = map(columns.get, _AFTER_LAYOUT)
+        return cls(keys, columns["time"], stamps, layout, *later)
 
 
 _ATTRIBUTES = {"key": "keys", "time": "times"}  # as a block of readings has them
+_AFTER_LAYOUT = [field.name for field in fields(Estimates)[4:]]
 
 
 def flags_of(status: Codes, reading: Floats) -> Codes:

@@ -32,11 +32,11 @@ class Scope:
                 raise UsageError(f"{name} must be a whole number from 0 to {most}, not {value!r}")
 
     def least_share(self, readings: int) -> float:
-        """The least noise, as a share of the innovations' variance. Short records, as a stream's
-        are, often find none, and the error bars would then claim far more than they can show."""
+        """The least noise, as a share of the innovations' variance. Short records
+        often find none, and the error bars would then claim far more than they can show."""
         return 0.5 / math.sqrt(readings) if self.quick or readings < _SHORT else 1e-4
 
     def least_drift(self, series: Series) -> float:
-        """Of a level in a step, in standard units. A stream's filter must not trust a level for
+        """Of a level in a step, in standard units. A quick fit must not trust a level for
         longer than it has been watched, nor lag behind readings that move in rare steps."""
         return (0.3 if series.coarse else 8 / len(series) ** 2) if self.quick else 0.0

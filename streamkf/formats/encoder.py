@@ -1,6 +1,5 @@
 """What every writer of estimates does, and the parts of the output record."""
 
-import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -56,14 +55,15 @@ def stamps_of(block: Estimates, field: Field) -> list[Stamp]:
     """A later time is written as the record's own came: as a number in the same unit, or a date."""
     if field.name == "time" or block.stamps.count(None) == len(block):
         return block.stamps
-    return list(map(_later_stamp, block.stamps, block.times.tolist(), block.column(field).tolist()))
-
-
-def _later_stamp(stamp: Stamp, time: float, later: float) -> Stamp:
-    if stamp is None or math.isnan(later):
-        return None
-    ahead = round(later - time, 6) * (round(stamp / time) if time else 1)
-    return stamp + round(ahead) if isinstance(stamp, int) else stamp + ahead
+    stamps = np.array(block.stamps, np.float64)
+    per_second = np.divide(stamps, block.times, out=np.ones(len(block)), where=block.times != 0)
+    ahead = (block.column(field) - block.times).round(6) * per_second.round()
+    return [
+        None
+        if stamp is None or more != more
+        else stamp + (round(more) if type(stamp) is int else more)
+        for stamp, more in zip(block.stamps, ahead.tolist(), strict=True)
+    ]
 
 
 def json_text(value: Any) -> bytes:

@@ -2,12 +2,15 @@
 
 import logging
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgpack
 import numpy as np
 
+from streamkf.arrays import Floats
 from streamkf.formats._weave import weave
 from streamkf.formats.encoder import (
     Encoder,
@@ -34,7 +37,7 @@ class Template(NamedTuple):
 
     pieces: list[bytes]
     slots: list[int]
-    numbers: list[str]
+    numbers: Callable[[Estimates], tuple[Floats, ...]]
     others: list[Field]
 
     @classmethod
@@ -43,7 +46,7 @@ class Template(NamedTuple):
         numbers = [field.name for field in layout.fields if field.kind is Kind.NUMBER]
         others = [field for field in layout.fields if field.kind is not Kind.NUMBER]
         slots = [1 + others.index(field) if field in others else 0 for field, _ in entries(layout)]
-        return cls(text.split(b"\0"), slots, numbers, others)
+        return cls(text.split(b"\0"), slots, attrgetter(*numbers), others)
 
 
 def _fill(template: Template, block: Estimates, keys: Texts, *, json: bool) -> bytes:
@@ -53,7 +56,7 @@ def _fill(template: Template, block: Estimates, keys: Texts, *, json: bool) -> b
         return b"".join([_fill(template, part, keys, json=json) for part in parts])
     if not rows:
         return b""
-    numbers = [getattr(block, name).reshape(rows, -1) for name in template.numbers]
+    numbers = [c if c.ndim == 2 else c[:, None] for c in template.numbers(block)]
     sources: list[bytes | list[bytes]] = [json_array(np.concatenate(numbers, axis=1))]
     for field in template.others:
         column = block.column(field)

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamkf.arrays import Flags, Floats, Integers
 from streamkf.models.base import named_like_angle
-from streamkf.records import POSITION_CHANNELS, STATUSES, Estimates, Layout
+from streamkf.records import POSITION_CHANNELS, RANGE, SPIKE, STATUSES, STUCK, Estimates, Layout
 
 BAND_95 = 1.959964  # standard deviations either side of a normal variable
 ELLIPSE_95 = 2.447747  # the same for a pair of them
@@ -61,8 +61,13 @@ def is_believed(block: Estimates) -> Flags:
 
 
 def is_blamed(block: Estimates, panel: Panel) -> Flags:
-    """Where a record is not believed, and this channel is among the furthest from its estimate."""
+    """Where a record is not believed, and this channel is flagged for it, or else is among the
+    furthest from its estimate."""
     doubted = ~is_believed(block)
+    if block.flags is not None and panel.name in block.layout.channels:
+        flagged = np.isin(block.flags, (SPIKE, STUCK, RANGE))
+        doubted &= flagged[:, block.layout.channels.index(panel.name)] | ~flagged.any(axis=1)
+        return doubted
     rows, names = np.flatnonzero(doubted), block.layout.channels
     if len(names) > 1 and panel.name in names and not is_track(block.layout):
         few = block.take(rows)

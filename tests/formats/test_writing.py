@@ -12,8 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf.errors import InputError, UsageError
+from streamkf.filters.settings import Settings
 from streamkf.formats import OUTPUT_FORMATS, encode_table, make_encoder, read_estimates
-from streamkf.records import Layout
+from streamkf.formats.encoder import as_records
+from streamkf.records import Layout, Readings
+from streamkf.stream.engine import Engine
 
 from .helpers import estimates, read
 
@@ -197,3 +200,15 @@ def test_a_large_block_is_written_as_its_rows_are(format):
     by_row = make_encoder(format)
     expected = b"".join(by_row.encode(block.take([row])) for row in range(len(block)))
     assert make_encoder(format).encode(block) == expected
+
+
+@pytest.mark.parametrize("name", ["jsonl", "csv", "msgpack"])
+@pytest.mark.parametrize("stamp", [None, 1_700_000_000_000])
+def test_flags_and_intervals_are_read_back_as_they_were_written(name, stamp):
+    values = np.array([[1.0, 5.0], [2.0, np.nan], [1.5, 6.0]])
+    stamps = [stamp and stamp + 1000 * row for row in range(3)]
+    feed = Readings(["k"] * 3, 1.7e9 + np.arange(3), stamps, ("a", "b"), values)
+    (block,) = Engine(None, Settings()).process(feed)
+    (again,) = read_estimates(io.BytesIO(make_encoder(name).encode(block)), "out", print)
+    assert list(as_records(again)) == list(as_records(block))
+    assert list(as_records(again))[1]["flags"] == {"a": "warmup", "b": "missing"}

@@ -67,3 +67,16 @@ def test_a_run_with_a_lag_or_a_horizon_gives_none(settings, channels):
     model = KinematicModel(process_noise=0.5, noise=SensorNoise(1, 5, 0.3), channels=channels)
     values = streamkf.simulate(model, 200).readings
     assert recovered(run(model, values, np.arange(200.0), **settings)) == {}
+
+
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_with_no_model_they_come_from_the_forecast_of_the_reading(horizon):
+    random = np.random.default_rng(0)
+    values = 0.1 * random.normal(size=(2000, 2)).cumsum(axis=0) + random.normal(size=(2000, 2))
+    feed = Readings(["k"] * 2000, 60.0 * np.arange(2000), [None] * 2000, ("a", "b"), values)
+    (rows,) = Engine(None, Settings(horizon=horizon)).process(feed)
+    found = recovered(rows)
+    assert list(found) == (["a", "b"] if horizon == 1 else [])
+    for z in found.values():
+        assert np.nanstd(z[300:]) == pytest.approx(1, abs=0.06)
+        assert np.abs(innovations.autocorrelation(z[300:], 5)).max() < 0.1

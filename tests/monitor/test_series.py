@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf.monitor import series
+from streamkf.records import OK, STUCK
 from tests.monitor.blocks import START, block, track
 
 
@@ -65,3 +66,10 @@ def test_an_outlier_is_marked_only_in_the_channel_that_caused_it():
     rows.reading[1] = 9.0, 1.05
     blamed = [series.is_blamed(rows, panel).tolist() for panel in series.panels_of(rows)]
     assert blamed == [[False, True, False], [False, False, False]]
+
+
+def test_only_the_channel_that_is_flagged_is_blamed():
+    flags = np.array([[OK, OK], [OK, STUCK]], np.uint8)
+    rows = block(np.ones(4), names=("a", "b"), status={1: "outlier"}, flags=flags)
+    blamed = [series.is_blamed(rows, series.panel_of(rows, name)).tolist() for name in "ab"]
+    assert blamed == [[False, False], [False, True]]

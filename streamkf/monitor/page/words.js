@@ -5,7 +5,7 @@ export const STATES = {
   ok: ["ok", "good", ""],
   partial: ["partial", "good", "Some channels were absent from the last reading."],
   warmup: ["warming up", "busy", "Still learning this sensor: the band is provisional."],
-  outlier: ["outlier", "warn", "The last reading was too far from its forecast to be believed."],
+  outlier: ["outlier", "warn", "The last reading was not believed, and was not used."],
   reset: ["reset", "warn", "The filter has started afresh from the last reading."],
   suspect: ["poor fit", "warn", "The readings do not suit the model. See the events."],
   missing: ["no value", "warn", "The sensor reports no value: the estimate is a prediction."],
