@@ -176,12 +176,12 @@ class Estimates(_Block):
 
 _ATTRIBUTES = {"key": "keys", "time": "times"}  # as a block of readings has them
 _AFTER_LAYOUT = [field.name for field in fields(Estimates)[4:]]
+_STATUS_FLAGS = np.array([{"outlier": SPIKE, "reset": SHIFT}.get(name, OK) for name in STATUSES])
 
 
 def flags_of(status: Codes, reading: Floats) -> Codes:
     """For a filter that judges a reading as a whole: each channel present has the row's verdict."""
-    flags = np.array([{"outlier": SPIKE, "reset": SHIFT}.get(name, OK) for name in STATUSES])
-    return np.where(np.isnan(reading), MISSING, flags[status, None]).astype(np.uint8)
+    return np.where(np.isnan(reading), MISSING, _STATUS_FLAGS[status, None]).astype(np.uint8)
 
 
 def as_table(columns: Columns, order: Sequence[Field]) -> Floats:

@@ -6,13 +6,12 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.filters.options import ByField, value_for
-from streamkf.records import RANGE, STATUSES, Columns, Layout
+from streamkf.records import FIELDS, RANGE, STATUSES, Columns, Layout
 
 _CLIPPED = {
-    "estimate": "estimates",
-    "forecast": "estimates",
-    "forecast_low": "channels",
-    "forecast_high": "channels",
+    field.name: str(field.members)
+    for field in FIELDS
+    if field.name in ("estimate", "forecast", "forecast_low", "forecast_high")
 }
 
 
@@ -36,7 +35,6 @@ class Bounds:
 
     def restore(self, columns: Columns, readings: Floats) -> None:
         """A record shows its reading, though the filter did not see it."""
-        readings = readings[: len(columns["reading"])]
         columns["reading"] = np.where(self._outside(readings), readings, columns["reading"])
 
     def clip(self, values: Floats) -> Floats:

@@ -68,7 +68,7 @@ class GeodeticFilter(Filter):
 
     def forecast(self, steps: int = 1, *, inputs: ArrayLike | None = None) -> Path:
         flat = super().forecast(steps, inputs=inputs)
-        return flat._replace(mean=np.array([self._plane.to_earth(mean) for mean in flat.mean]))
+        return flat._replace(mean=self._plane.all_to_earth(flat.mean))
 
     def _state(self) -> Any:
         return super()._state(), self._plane

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
+from functools import lru_cache
 from numbers import Integral, Real
-from statistics import NormalDist
 from typing import Any, TypeVar
 
 from streamkf.errors import UsageError
@@ -59,8 +59,11 @@ def check_gate(probability: Any) -> None:
         )
 
 
+@lru_cache(16)
 def normal_bound(probability: float) -> float:
     """The standard deviations either side of a normal's mean that hold this probability."""
+    from statistics import NormalDist  # most runs with a model never need it
+
     return -NormalDist().inv_cdf((1 - probability) / 2)
 
 

@@ -19,9 +19,8 @@ from streamkf.fitting.series import Series
 from streamkf.models.base import Model
 from streamkf.models.files import model_from_table
 from streamkf.models.kinematic import KinematicModel
-from streamkf.models.stacking import local_level, stacked
+from streamkf.models.stacking import MOST_CHANNELS, local_level, stacked
 
-MOST_CHANNELS = 64
 # The channels of one model share this many states, so that running it stays quick.
 _STATES = 160
 # Metres. A receiver's slow error looks just like motion, so a track alone does not show it.

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from typing import Any
 
 from streamkf.formats.encoder import Encoder, Texts, stamps_of
@@ -93,15 +94,16 @@ def _series(key: str) -> str:
     return key if re.fullmatch(_SERIES, key) else f"streamkf,key={_escaped(key)}"
 
 
-def _written(layout: Layout) -> list[Field]:
+@cache
+def _written(fields: tuple[Field, ...]) -> list[Field]:
     """The key and the time are the point's own. Numbers come first."""
-    fields = (field for field in layout.fields if field.name not in ("key", "time"))
-    return sorted(fields, key=lambda field: field.kind is not Kind.NUMBER)
+    own = (field for field in fields if field.name not in ("key", "time"))
+    return sorted(own, key=lambda field: field.kind is not Kind.NUMBER)
 
 
 def _field_names(layout: Layout) -> list[str]:
     names = []
-    for field in _written(layout):
+    for field in _written(layout.fields):
         suffix = "" if field.name == "reading" else f"_{field.name}"
         names += [_escaped(name + suffix) for name in layout.members(field)] or [field.name]
     return names
@@ -137,7 +139,8 @@ class InfluxEncoder(Encoder):
 
     def messages(self, block: Estimates) -> list[tuple[str, bytes]]:
         names = self._names[block.layout]
-        columns = [column for field in _written(block.layout) for column in _values(block, field)]
+        written = _written(block.layout.fields)
+        columns = [column for field in written for column in _values(block, field)]
         times = map(_timestamp, block.times.tolist(), block.stamps)
         lines = []
         for key, time, *values in zip(block.keys, times, *columns, strict=True):

@@ -10,6 +10,8 @@ from streamkf.models.base import Model
 from streamkf.models.checks import MAX_STATES
 from streamkf.models.kinematic import KinematicModel, SensorNoise
 
+MOST_CHANNELS = 64  # that the states of one model have room for
+
 
 def stacked(
     models: Sequence[Model], channels: Sequence[str], angles: Sequence[str], period: float | None

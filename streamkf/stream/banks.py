@@ -41,7 +41,7 @@ class Banks:
     def reading(self, channels: tuple[str, ...]) -> Bank:
         bank = self._banks.get(channels)
         if bank is None:
-            if self._model is not None and len(self._banks) >= _MAX_NAMINGS:
+            if self.has_model and len(self._banks) >= _MAX_NAMINGS:
                 raise UsageError(f"the model's channels go by more than {_MAX_NAMINGS} names")
             bank = self._banks[channels] = self._bank(channels)
         return bank

@@ -123,12 +123,12 @@ class Channel:
         return reading
 
     def _warm_up(self, warmup: Warmup, reading: float, sigma: float, horizon: float) -> None:
-        """The estimate is the reading, and a change may be all noise or all signal."""
+        """The estimate is the reading."""
         if not math.isnan(reading):
             used = warmup.add(reading, gated=self._gated)
             self.count, self.missed = self.count + used, 0.0
             self.flag = SPIKE if not used else OK if self.count > WARMING else WARMUP
-        per_step, period = warmup.step**2 / 2, self.cadence.period
+        per_step, period = warmup.variance_per_step(), self.cadence.period
         self.estimate = self.forecast = warmup.last
         self.variance = sigma**2 if sigma > 0 else self._stated_variance
         if math.isnan(self.variance):

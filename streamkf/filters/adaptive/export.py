@@ -24,9 +24,8 @@ from streamkf.filters.adaptive.summary import why_left_whole
 from streamkf.models.ar import ARModel
 from streamkf.models.ar_process import ARProcess
 from streamkf.models.base import Model
-from streamkf.models.stacking import local_level, stacked
+from streamkf.models.stacking import MOST_CHANNELS, local_level, stacked
 
-MOST_CHANNELS = 64  # that the states of one model have room for
 CYCLE_ORDER = 48  # of the autoregression that stands for two cycles
 LEAST_CYCLE = 20.0  # the least variance of a cycle, in what a step adds to it
 SAME_PERIOD = 0.3

@@ -115,10 +115,9 @@ def _loaded_row(saved: Plain) -> Row:
 def replayed(saved: Plain, options_of: OptionsOf, steps: float, seconds: float) -> Sensor:
     """From the first release, whose channels held a fitted model and their latest readings. Those
     are replayed. The horizon is so many `steps` and `seconds`."""
-    sensor, gaps = Sensor(), list[float]()
+    sensor = Sensor()
     histories = {name: _history(own[4]) for name, own in saved[0]}
-    gaps = max((pauses for _, (_, pauses, _) in histories.values()), key=len, default=gaps)
-    for gap in gaps:
+    for gap in max([[], *(pauses for _, (_, pauses, _) in histories.values())], key=len):
         sensor.cadence.add(gap or sensor.cadence.period)
     horizon = seconds + steps * sensor.cadence.period
     for name, (_, (warming, since, *_), *_) in saved[0]:

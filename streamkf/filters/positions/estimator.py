@@ -85,7 +85,7 @@ class PositionEstimator:
 
     def drain(self, state: PositionState, rows: int) -> Columns:
         columns = self._flat.drain(state.core, rows)
-        return columns | {"estimate": with_motion(_on_earth(state.plane, columns["estimate"]))}
+        return columns | {"estimate": with_motion(state.plane.all_to_earth(columns["estimate"]))}
 
     def smooth(self, observations: Observations) -> Rows:
         rows = self.run([self.start()] * len(observations.values), observations)
@@ -96,7 +96,7 @@ class PositionEstimator:
 
     def forecast(self, state: PositionState, gaps: Floats, inputs: Floats | None = None) -> Path:
         flat = self._flat.forecast(state.core, gaps, inputs)
-        return flat._replace(mean=_on_earth(state.plane, flat.mean))
+        return flat._replace(mean=state.plane.all_to_earth(flat.mean))
 
     def dump(self, state: PositionState) -> Plain:
         return self._flat.dump(state.core), state.plane
@@ -107,10 +107,6 @@ class PositionEstimator:
 
     def model(self, state: PositionState, *, timed: bool) -> None:
         return None
-
-
-def _on_earth(plane: Plane, means: Floats) -> Floats:
-    return np.array([plane.to_earth(mean) for mean in means])
 
 
 def with_motion(means: Floats) -> Floats:

@@ -34,6 +34,10 @@ class Warmup:
             self.step = sum(moves) / len(moves) if moves else 0.0 if len(sound) > 1 else nan
         return reading == self.last
 
+    def variance_per_step(self) -> float:
+        """A change may be all noise, or all signal."""
+        return self.step**2 / 2
+
     def moments(self, *, gated: bool) -> Moments | None:
         """Once there are moves enough."""
         if (count := len(_moves(self.readings))) < NEEDED:

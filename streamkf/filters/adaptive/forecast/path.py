@@ -18,7 +18,7 @@ def forecast_path(channel: Channel, horizons: Floats) -> tuple[Floats, Floats]:
     """The reading's mean and variance, at each of these rising numbers of seconds from now."""
     if channel.warmup is not None:
         steps = np.maximum(horizons / channel.cadence.period, 1)
-        variance = channel.variance + channel.warmup.step**2 / 2 * steps
+        variance = channel.variance + channel.warmup.variance_per_step() * steps
         return np.full(len(horizons), channel.estimate), variance
     chosen = horizons
     if len(horizons) > MOST_HORIZONS:  # the near ones matter most
