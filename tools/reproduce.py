@@ -13,7 +13,7 @@ import numpy as np
 
 import streamkf
 from streamkf import ARProcess, DivergenceError, Filter, ModelError
-from streamkf.filters.report import examine
+from streamkf.filters.linear.report import examine
 from tools import papers
 
 

@@ -11,13 +11,14 @@ import signal
 import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any, NoReturn, get_args
 
 import typer
 from typer.core import TyperCommand
 
 from streamkf.cli import logs
 from streamkf.errors import StreamkfError, warn_unused
+from streamkf.service.options import Declaration
 
 # Each is a function in the module of its name.
 COMMANDS: tuple[str, ...] = (
@@ -112,12 +113,22 @@ def _with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
             values[name] = group(**{field.name: values.pop(field.name) for field in fields})
         command(**values)
 
+    flat = [parameter.replace(annotation=_for_typer(parameter.annotation)) for parameter in flat]
     call.__doc__ = command.__doc__
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     call.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
     )
     return call
+
+
+def _for_typer(annotation: Any) -> Any:
+    kind, *notes = get_args(annotation) or (annotation,)
+    if not (notes and isinstance(declared := notes[0], Declaration)):
+        return annotation
+    if declared.names is None:
+        return Annotated[kind, typer.Argument(**declared.details)]
+    return Annotated[kind, typer.Option(*declared.names, **declared.details)]
 
 
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:

@@ -23,7 +23,7 @@ def check(
     Example:
       streamkf check model.toml
     """
-    from streamkf.filters.report import examine
+    from streamkf.filters.linear.report import examine
     from streamkf.models.files import load_model
 
     try:

@@ -7,16 +7,17 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-from streamkf.cli.broker_options import BrokerOptions
-from streamkf.cli.options import InputOptions, option
-from streamkf.cli.run_options import (
+from streamkf.errors import UsageError
+from streamkf.service.broker_options import BrokerOptions
+from streamkf.service.feed_options import (
     FeedPlan,
     FilterOptions,
     PageOptions,
     PublishOptions,
     RouteOptions,
 )
-from streamkf.errors import UsageError
+from streamkf.service.input_options import InputOptions
+from streamkf.service.options import option
 
 
 def demo(
@@ -37,11 +38,11 @@ def demo(
     from concurrent.futures import ThreadPoolExecutor
     from tempfile import TemporaryDirectory
 
-    from streamkf.cli.service import Service
     from streamkf.demo.broker import HOST, embedded_broker
+    from streamkf.demo.player import SensorPlayer
     from streamkf.demo.sensors import make_sensors
-    from streamkf.demo.stage import Stage
     from streamkf.models.files import save_model
+    from streamkf.service.service import Service
 
     if not duration >= 0:
         raise UsageError(f"--duration must be 0 or more, not {duration}")
@@ -65,7 +66,7 @@ def demo(
         print(f"Live page:  {service.url}")
         print(f"Ends after {duration:g} s; --duration 0 keeps it going.\n" if duration else "")
         pool = exits.enter_context(ThreadPoolExecutor(1))
-        show = pool.submit(Stage(sensors, port, stopping).play, duration or math.inf)
+        show = pool.submit(SensorPlayer(sensors, port, stopping).play, duration or math.inf)
         show.add_done_callback(lambda _: service.stop())
         try:
             service.run()

@@ -9,12 +9,13 @@ from typing import Annotated
 import typer
 
 from streamkf.cli.logs import printable
-from streamkf.cli.options import InputOptions, Output, Source, option
 from streamkf.errors import UsageError, warn_unused
+from streamkf.service.input_options import InputOptions
+from streamkf.service.options import Output, SourcePath, option
 
 
 def fit(
-    source: Source = "-",
+    source: SourcePath = "-",
     output: Output = "-",
     signal_order: Annotated[
         int | None, option("N", "How many past values the signal depends on. Default: chosen.")

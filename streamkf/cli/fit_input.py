@@ -1,25 +1,20 @@
 """The recording that `streamkf fit` is given: one sensor's rows, on the same clock as a run."""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
 
-from streamkf.cli.logs import BadRecords
-from streamkf.cli.options import InputOptions
 from streamkf.errors import InputError, UsageError
-from streamkf.filters.settings import Settings
 from streamkf.fitting.recording import Prepared, Recording
 from streamkf.formats import read_readings
-from streamkf.formats.names import find_field
+from streamkf.formats.text.names import find_field
 from streamkf.models.base import is_angle
 from streamkf.models.checks import suggestion
-from streamkf.records import POSITION_CHANNELS, Estimates, Readings
-from streamkf.stream.bank import Bank
-from streamkf.stream.banks import Banks
-from streamkf.stream.engine import Engine
-from streamkf.stream.holding import Holding
-from streamkf.stream.track import Track
+from streamkf.records import POSITION_CHANNELS, Readings
+from streamkf.service.bad_records import BadRecords
+from streamkf.service.input_options import InputOptions
+from streamkf.stream.clock import TimedRows
+from streamkf.stream.whole_record import whole_records
 from streamkf.transports import files
 
 
@@ -90,36 +85,25 @@ def _read(
     truth: tuple[str, ...],
     remarks: list[str],
 ) -> dict[str, Readings]:
-    name, bad, collector = files.source_name(source), BadRecords(), _Collector()
-
-    class Collecting(Banks):
-        def reading(self, channels: tuple[str, ...]) -> Bank:
-            return collector
-
-    engine = Engine(None, Settings(max_keys=sys.maxsize), banks=Collecting)
+    name, bad = files.source_name(source), BadRecords()
     selection = replace(options.selection(names), inputs=truth)
     with files.open_source(source) as stream:
-        for block in read_readings(stream, name, selection, options.read_options(), bad):
-            engine.process(block)
-    engine.finish()
-    if not collector.blocks:
+        readings = read_readings(stream, name, selection, options.read_options(), bad)
+        records, dropped = whole_records(readings, 0.0, lambda _: (None, True))
+    if not records:
         raise InputError(bad.why_none(name))
-    counts = engine.counts | bad.counts
+    counts = dropped | bad.counts
     if lost := [
         f"{counts[why]:,} {why}" for why in ("bad", "late", "duplicate") if counts.get(why)
     ]:
         remarks.append(f"Records of {name} that were passed over: {', '.join(lost)}.")
-    return collector.blocks
+    return {timed.block.keys[0]: _one_row_an_instant(timed) for timed in records}
 
 
-class _Collector(Holding):
-    """Gives each key's rows as one block, with times that count from the key's first."""
-
-    def __init__(self) -> None:
-        self.blocks: dict[str, Readings] = {}
-
-    def drain(self, track: Track) -> list[Estimates]:
-        block, gaps, _ = self.release(track)
-        times = np.where(np.isnan(block.times), np.nan, gaps.cumsum())
-        self.blocks[track.key] = replace(block, times=times)
-        return []
+def _one_row_an_instant(timed: TimedRows) -> Readings:
+    """Times count from the key's first. Rows that share one hold different channels."""
+    block, starts = timed.block, np.flatnonzero(timed.gaps)
+    times = np.where(np.isnan(block.times), np.nan, timed.gaps.cumsum())
+    values = np.fmax.reduceat(block.values, starts)
+    inputs = None if block.inputs is None else np.fmax.reduceat(block.inputs, starts)
+    return replace(block.take(starts), times=times[starts], values=values, inputs=inputs)

@@ -4,8 +4,6 @@ import importlib
 import logging
 import os
 import sys
-import time
-from collections import Counter
 from typing import Any
 
 _log = logging.getLogger("streamkf")
@@ -13,7 +11,7 @@ _log = logging.getLogger("streamkf")
 
 def install() -> None:
     """Render the library's log. Where to, and how, is settled at the first message."""
-    _log.handlers = [_Handler()]
+    _log.handlers = [_StderrHandler()]
     _log.setLevel(logging.INFO)
     _log.propagate = False
 
@@ -25,39 +23,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-class BadRecords:
-    """The `reject` that readers call. Counts every bad record and logs them, short of a flood."""
-
-    BURST = 100  # lines at once; then one a second
-
-    def __init__(self, counts: Counter[str] | None = None) -> None:
-        self.counts: Counter[str] = Counter() if counts is None else counts
-        self.first: str | None = None
-        self._allowance = float(self.BURST)
-        self._last = time.monotonic()
-
-    def __call__(self, place: str, reason: str) -> None:
-        self.counts["bad"] += 1
-        self.first = self.first or f"{place}: {reason}"
-        now = time.monotonic()
-        self._allowance = min(self.BURST, self._allowance + now - self._last)
-        self._last = now
-        if self._allowance >= 1:
-            self._allowance -= 1
-            fields = {"place": place, "bad": self.counts["bad"]}
-            _log.warning("passed over a bad record: %s", reason, extra=fields)
-
-    def why_none(self, source: str) -> str:
-        """The message for a run that accepted no record."""
-        if self.first is None:
-            return f"{source} holds no readings"
-        return (
-            f"no record of {source} was accepted ({self.counts['bad']} bad); "
-            f"the first: {self.first}"
-        )
-
-
-class _Handler(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if self.formatter is None:
             self.formatter = _formatter(sys.stderr.isatty())

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from streamkf.cli.logs import BadRecords
-from streamkf.cli.options import Fields, InputOptions, ModelFile, Source, option, warn_unused_group
 from streamkf.errors import InputError, StreamkfError, UsageError
+from streamkf.service.bad_records import BadRecords
+from streamkf.service.input_options import InputOptions
+from streamkf.service.options import ModelFile, Repeated, SourcePath, option, warn_unused_group
 from streamkf.transports import files
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 def plot(
     reading: InputOptions,
-    source: Source = "-",
+    source: SourcePath = "-",
     output: Annotated[
         str, option("TARGET", "A .png or .svg file, or - for a PNG on stdout.", "--output", "-o")
     ] = "-",
@@ -31,7 +32,7 @@ def plot(
         bool,
         typer.Option("--diagnostics", help="Draw innovations, their autocorrelation, and NIS."),
     ] = False,
-    only: Annotated[Fields, option("KEY", "Draw this key. Repeatable. Default: six.")] = None,
+    only: Annotated[Repeated, option("KEY", "Draw this key. Repeatable. Default: six.")] = None,
     since: Annotated[str | None, option("TIME", "Draw from here: ISO 8601, or a number.")] = None,
     until: Annotated[str | None, option("TIME", "Draw up to here.")] = None,
     title: Annotated[str, option("TEXT", "A heading.", show_default=False)] = "",
@@ -48,7 +49,7 @@ def plot(
     image_format = _image_format(output)
     if find_spec("matplotlib") is None:
         raise StreamkfError("plots need Matplotlib: pip install matplotlib")
-    from streamkf.formats.zones import find_zone
+    from streamkf.formats.times.zones import find_zone
     from streamkf.monitor.plot import choice
 
     files.check_target(output, source, model)

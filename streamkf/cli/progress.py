@@ -7,8 +7,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamkf.cli.feed import Feed
 from streamkf.cli.logs import printable
+from streamkf.service.feed import Feed
 from streamkf.transports.file_sources import FileSource
 from streamkf.transports.files import STANDARD, source_name
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamkf.cli.broker_options import BrokerOptions
-from streamkf.cli.options import option
 from streamkf.errors import UsageError
+from streamkf.service.broker_options import BrokerOptions
+from streamkf.service.options import option
 
 if TYPE_CHECKING:
     from streamkf.formats import Message
@@ -117,7 +117,7 @@ def _open_folder(
 
 def _open_file(output: str, store: "Store | None", exits: ExitStack) -> "Target[Message]":
     from streamkf.formats import encode_recording
-    from streamkf.formats.recording import is_recording
+    from streamkf.formats.codecs.recording import is_recording
     from streamkf.transports import files
     from streamkf.transports.file_targets import FileTarget, Stateless, StreamTarget
 

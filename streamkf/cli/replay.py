@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamkf.cli.broker_options import NO_BROKER, BrokerOptions
-from streamkf.cli.logs import BadRecords
-from streamkf.cli.options import InputOptions, option, warn_unused_group
 from streamkf.errors import InputError, UsageError
+from streamkf.service.bad_records import BadRecords
+from streamkf.service.broker_options import NO_BROKER, BrokerOptions
+from streamkf.service.input_options import InputOptions
+from streamkf.service.options import option, warn_unused_group
 
 if TYPE_CHECKING:
     from streamkf.formats import Message
@@ -52,7 +53,7 @@ def replay(
       streamkf replay levels.csv --speed 360 --output mqtt://broker/sensors/gauge-7
     """
     from streamkf.formats import encode_recording, read_messages
-    from streamkf.formats.recording import is_recording
+    from streamkf.formats.codecs.recording import is_recording
     from streamkf.transports import files
     from streamkf.transports.file_targets import Stateless, StreamTarget
     from streamkf.transports.mqtt.address import parse_address

@@ -5,15 +5,16 @@ from typing import Annotated
 
 import typer
 
-from streamkf.cli.broker_options import BrokerOptions
-from streamkf.cli.options import InputOptions, option
-from streamkf.cli.run_options import (
+from streamkf.service.broker_options import BrokerOptions
+from streamkf.service.feed_options import (
     FeedPlan,
     FilterOptions,
     PageOptions,
     PublishOptions,
     RouteOptions,
 )
+from streamkf.service.input_options import InputOptions
+from streamkf.service.options import option
 
 
 def run(
@@ -39,11 +40,12 @@ def run(
       streamkf run mqtt://broker/sensors/+ --model river.toml \\
           --output 'mqtt://broker/filtered/{key}' --state state --http 8080
     """
-    from streamkf.cli.service import Service
+    from streamkf.cli.progress import show_progress
+    from streamkf.service.service import Service
 
     plans = [FeedPlan(route, reading, filtering, broker, publishing)]
     if config is not None:
-        from streamkf.cli.config import read_config
+        from streamkf.service.config import read_config
 
         typed = {
             name
@@ -52,5 +54,5 @@ def run(
         }
         plans, page = read_config(config, plans[0], page, typed)
     with Service(plans, page, config) as service:
-        status = service.run()
+        status = service.run(show_progress)
     raise typer.Exit(status)

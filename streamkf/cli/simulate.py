@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from streamkf.cli.options import ModelFile, Output, option, output_format_for
 from streamkf.errors import UsageError
+from streamkf.formats.registry import output_format_for
+from streamkf.service.options import ModelFile, Output, option
 
 
 def simulate(

@@ -4,24 +4,18 @@ import logging
 from dataclasses import replace
 from typing import Annotated
 
-from streamkf.cli.logs import BadRecords
-from streamkf.cli.options import (
-    InputOptions,
-    ModelFile,
-    Output,
-    OutputFormat,
-    Source,
-    option,
-    output_format_for,
-)
-from streamkf.cli.run_options import Flags, Interval, Noise, Range
 from streamkf.errors import InputError, warn_unused
+from streamkf.formats.registry import output_format_for
+from streamkf.service.bad_records import BadRecords
+from streamkf.service.feed_options import FlagsOption, IntervalOption, NoiseOption, RangeOption
+from streamkf.service.input_options import InputOptions
+from streamkf.service.options import ModelFile, Output, OutputFormat, SourcePath, option
 
 _log = logging.getLogger("streamkf")
 
 
 def smooth(
-    source: Source = "-",
+    source: SourcePath = "-",
     model: ModelFile = None,
     output: Output = "-",
     output_format: OutputFormat = None,
@@ -32,10 +26,10 @@ def smooth(
     angle: Annotated[
         list[str] | None, option("FIELD", "A channel in degrees that wraps. Repeatable.")
     ] = None,
-    interval: Interval = None,
-    flags: Flags = False,
-    range: Range = None,
-    noise: Noise = None,
+    interval: IntervalOption = None,
+    flags: FlagsOption = False,
+    range: RangeOption = None,
+    noise: NoiseOption = None,
     *,
     reading: InputOptions,
 ) -> None:

@@ -7,16 +7,12 @@ from typing import Annotated, ClassVar
 
 import typer
 
-from streamkf.cli.broker_options import NO_BROKER, BrokerOptions
-from streamkf.cli.options import (
-    InputOptions,
-    ModelFile,
-    option,
-    output_format_for,
-    warn_unused_group,
-)
-from streamkf.cli.run_options import FilterOptions
 from streamkf.errors import InputError, UsageError, warn_unused
+from streamkf.formats.registry import output_format_for
+from streamkf.service.broker_options import NO_BROKER, BrokerOptions
+from streamkf.service.feed_options import FilterOptions
+from streamkf.service.input_options import InputOptions
+from streamkf.service.options import ModelFile, option, warn_unused_group
 
 _log = logging.getLogger("streamkf")
 

@@ -31,7 +31,7 @@ Sample = tuple[Floats | None, Floats]  # the reading, if one is sent, and the tr
 
 
 @dataclass(frozen=True)
-class Sensor:
+class SimulatedSensor:
     name: str
     title: str
     unit: str
@@ -76,7 +76,7 @@ def _vehicle(_: Model) -> Iterator[Sample]:
         yield None if step % CYCLE in DROPOUT else fix, position(*place)
 
 
-def make_sensors() -> list[Sensor]:
+def make_sensors() -> list[SimulatedSensor]:
     river = ARModel(
         ARProcess([1.975, -0.977], 2e-5),
         ARProcess([0.3], 5e-3),
@@ -93,7 +93,7 @@ def make_sensors() -> list[Sensor]:
     )
     vehicle = KinematicModel(process_noise=3.0, noise=SensorNoise(white_sigma=3.0), geodetic=True)
     return [
-        Sensor("river", "river gauge", "m", river, _river, gate=0.9999),
-        Sensor("weather", "weather station", "°C", weather, _weather),
-        Sensor("vehicle", "vehicle", "m", vehicle, _vehicle),
+        SimulatedSensor("river", "river gauge", "m", river, _river, gate=0.9999),
+        SimulatedSensor("weather", "weather station", "°C", weather, _weather),
+        SimulatedSensor("vehicle", "vehicle", "m", vehicle, _vehicle),
     ]

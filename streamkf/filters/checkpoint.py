@@ -1,20 +1,18 @@
 """Saved state: msgpack, after a format version and before a checksum.
 
-Version 1 is [version, fingerprint, body] and its CRC-32. A filter's body is [method, its dump].
+Version 1 is [version, fingerprint, body] and its CRC-32.
+`linear/snapshots.pyx` describes a filter's body.
 Arrays in it are IEEE doubles, little-endian on every machine that streamkf runs on.
 """
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import msgpack
 
 from streamkf.errors import CheckpointError
-from streamkf.filters import snapshots
-from streamkf.filters.core import Core
-from streamkf.filters.plan import Plan
 
 FORMAT_VERSION = 1
 
@@ -44,16 +42,3 @@ def check_tag(found: str, *known: str) -> None:
     """A state's tag is its kind and its version."""
     if found not in known:
         raise CheckpointError(f"the checkpoint holds a state of kind {found!r}; upgrade streamkf")
-
-
-def core_state(core: Core) -> Sequence[Any]:
-    return core.plan.method, snapshots.dump(core)
-
-
-def restore_core(core: Core, plan: Plan, state: Sequence[Any]) -> None:
-    """`plan` is the one that the filter began on; it may have fallen back since."""
-    method, dump = state
-    current = plan if method == plan.method else plan.fallback
-    if current is None or current.method != method:
-        raise CheckpointError(f"the checkpoint was made with method {method}, not {plan.method}")
-    snapshots.load(core, current, dump)

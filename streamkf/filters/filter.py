@@ -1,6 +1,6 @@
 """The filter that Python programs use."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,38 +9,37 @@ from streamkf.arrays import Floats
 from streamkf.events import Listener, log_event
 from streamkf.filters import checkpoint
 from streamkf.filters.arguments import as_row, as_times, checked_block, noise_scales, row_by_name
-from streamkf.filters.blocks import filter_block
-from streamkf.filters.core import Core
-from streamkf.filters.forecasting import forecast_path
-from streamkf.filters.guards import Unguarded
+from streamkf.filters.linear import snapshots
+from streamkf.filters.linear.blocks import filter_block
+from streamkf.filters.linear.compiling import compile_model
+from streamkf.filters.linear.forecasting import forecast_path
+from streamkf.filters.linear.step import LinearFilter
 from streamkf.filters.options import check_steps
-from streamkf.filters.plan import plan_for
+from streamkf.filters.policies.policy import Policy
+from streamkf.filters.positions.blocks import filter_positions
+from streamkf.filters.positions.projection import Projection, project, to_degrees
 from streamkf.filters.results import Path, Run
-from streamkf.filters.single import Updater
-from streamkf.filters.watchdog import Watchdog
+from streamkf.filters.single import Estimate, Updater
 from streamkf.models.ar import ARModel
 from streamkf.models.base import Model
+from streamkf.models.plane import Plane
 
 
 class Filter(Updater):
     """A Kalman filter for one sensor. `update` and `run` give the same numbers and can be mixed.
 
     `method` is "ud", "sqrt", "standard" or, for `ar` models, "window". `gate` passes over a
-    reading outside that probability. `on_divergence` is "fallback", "reset" or "stop". Watchdog
-    events are logged, and given to `on_event`.
+    reading outside that probability. `on_divergence` is "fallback", "reset" or "stop". Policy
+    events are logged, and given to `on_event`. Threads that share a filter take turns.
+
+    With a model of positions, means are (lat, lon, rates east and north), and covariances and
+    innovations are in metres.
 
     >>> import streamkf
     >>> model = streamkf.ARModel(streamkf.ARProcess([0.5], 3.0), streamkf.ARProcess([], 4.0))
     >>> Filter(model).update(2.0)
     Estimate(mean=[1.], std=[1.41421356], status='ok')
     """
-
-    def __new__(cls, model: Model, *_: Any, **__: Any) -> Self:
-        if cls is Filter and getattr(model, "geodetic", False):
-            from streamkf.filters.geodetic import GeodeticFilter
-
-            return super().__new__(GeodeticFilter)  # type: ignore[return-value]
-        return super().__new__(cls)
 
     def __init__(
         self,
@@ -51,8 +50,9 @@ class Filter(Updater):
         on_divergence: str = "fallback",
         on_event: Listener | None = None,
     ) -> None:
-        self._plan = plan_for(model, method)
-        self._core = Core(self._plan, Watchdog(self._plan.k, gate, on_divergence))
+        self._compiled = compile_model(model, method)
+        self._kf = LinearFilter(self._compiled, Policy(self._compiled.k, gate, on_divergence))
+        self._projection = Projection() if model.geodetic else None
         self._model, self._on_event = model, on_event
         self._options = method, gate, on_divergence
 
@@ -63,12 +63,12 @@ class Filter(Updater):
     @property
     def method(self) -> str:
         """The method now in use, which is "ud" after a fallback or a handover."""
-        return self._core.plan.method
+        return self._kf.compiled.method
 
     @property
     def steady(self) -> bool:
         """True while on the precomputed gain."""
-        return self._core.steady
+        return self._kf.steady
 
     def run(
         self,
@@ -79,11 +79,14 @@ class Filter(Updater):
         sigmas: ArrayLike | None = None,
     ) -> Run:
         """Filter readings of shape (steps, channels), as `update` would. Releases the GIL."""
-        table, columns = checked_block(
-            self._model, readings, times, inputs, sigmas, after=self._last_time
-        )
         try:
-            return Run(*filter_block(self._core, table, **columns))
+            with self._lock:
+                table, columns = checked_block(
+                    self._model, readings, times, inputs, sigmas, after=self._last_time
+                )
+                if self._projection is not None:
+                    return filter_positions(self._kf, self._projection, table, columns)
+                return filter_block(self._kf, table, **columns)
         finally:
             self._announce()
 
@@ -94,80 +97,106 @@ class Filter(Updater):
         By default the last ones are held.
         """
         check_steps(steps)
-        core, plan = self._core, self._core.plan
-        nothing = np.full((steps, plan.k), np.nan)
-        _, columns = checked_block(self._model, nothing, inputs=inputs)
-        interval = (plan.period or core.last_gap or 1.0) if plan.continuous else 1.0
-        return forecast_path(core, np.full(steps, interval), columns.get("inputs"))
+        compiled = self._compiled
+        _, columns = checked_block(self._model, np.full((steps, compiled.k), np.nan), inputs=inputs)
+        with self._lock:
+            gap = (compiled.period or self._kf.last_gap or 1.0) if compiled.continuous else 1.0
+            path = forecast_path(self._kf, np.full(steps, gap), columns.get("inputs"))
+            if self._projection is None:
+                return path
+            return path._replace(mean=to_degrees([self._projection.plane] * steps, path.mean))
 
     @property
     def window(self) -> Floats:
         """The estimates of the last w steps of an `ar` model, newest first: (w, channels)."""
         model, readout = self._window_readout()
-        window = readout @ self._now().state_mean() + model.mean
-        angles = list(model.system.angles)
-        window[:, angles] %= 360
-        window[:, self._core.unseen()] = np.nan
+        with self._lock:
+            window = readout @ self._now().state_mean() + model.mean
+            window[:, self._kf.unseen()] = np.nan
+        window[:, list(model.system.angles)] %= 360
         return window
 
     @property
     def cross_covariances(self) -> Floats:
         """K[τ] = cov(the error now, the error τ steps ago), for τ < w: (w, channels, channels)."""
         _, readout = self._window_readout()
-        return np.asarray(readout[0] @ self._now().state_covariance() @ readout.mT)
+        with self._lock:
+            return np.asarray(readout[0] @ self._now().state_covariance() @ readout.mT)
 
     def _window_readout(self) -> tuple[ARModel, Floats]:
         if not isinstance(self._model, ARModel):
             raise AttributeError(f"only an `ar` model has a window, not `{self._model.kind}`")
         return self._model, self._model.window_readout()
 
-    def _now(self) -> Core:
-        if self._core.count:
-            return self._core
-        prior = Core(self._plan, Unguarded(self._plan.k))
-        filter_block(prior, np.full((1, self._plan.k), np.nan))
+    def _now(self) -> LinearFilter:
+        if self._kf.count:
+            return self._kf
+        prior = LinearFilter(self._compiled)
+        filter_block(prior, np.full((1, self._compiled.k), np.nan))
         return prior
 
     def save(self) -> bytes:
         """A versioned checkpoint, from which `restore` goes on with the very same numbers."""
-        return checkpoint.pack(self._model.fingerprint, (self._options, self._state()))
+        with self._lock:
+            state = snapshots.dump(self._kf)
+            if self._projection is not None:
+                state = state, self._projection.plane
+        return checkpoint.pack(self._model.fingerprint, (self._options, state))
 
     @classmethod
     def restore(cls, model: Model, saved: bytes, *, on_event: Listener | None = None) -> "Filter":
         """The filter that was saved. Raises `CheckpointError` for damage or another model."""
         with checkpoint.unpacked(saved, model.fingerprint) as ((method, gate, response), state):
             restored = cls(model, method, gate=gate, on_divergence=response, on_event=on_event)
-            restored._load(state)
+            if model.geodetic:
+                state, restored._projection = state[0], Projection(Plane(*state[1]))
+            snapshots.load(restored._kf, restored._compiled, state)
         return restored
-
-    def _state(self) -> Any:
-        return checkpoint.core_state(self._core)
-
-    def _load(self, state: Any) -> None:
-        checkpoint.restore_core(self._core, self._plan, state)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, (self._model, self.save(), self._on_event)
 
     def __repr__(self) -> str:
-        return f"<Filter on {self._model!r}, after {self._core.count} readings>"
+        return f"<Filter on {self._model!r}, after {self._kf.count} readings>"
 
     # The compiled `update` calls these for whatever is not the plainest case.
 
+    def _update_position(self, reading: Any, time: Any, inputs: Any, sigma: Any) -> Estimate:
+        assert self._projection is not None
+        estimates: list[Estimate] = []
+
+        def estimate(_: int, metres: tuple[float, float]) -> Floats:
+            estimates.append(self._update_in_metres(metres, time, inputs, sigma))
+            return estimates[0].mean
+
+        (plane,) = project([self._projection], self._checked_reading(reading)[None], estimate)
+        (flat,) = estimates
+        mean, forecast = plane.to_earth(flat.mean), plane.to_earth(flat.forecast)
+        return Estimate(
+            mean,
+            flat.covariance,
+            forecast,
+            flat.forecast_covariance,
+            flat.innovation,
+            flat.nis,
+            flat.status,
+        )
+
     def _checked_reading(self, reading: Any) -> Floats:
-        return as_row(row_by_name(reading, self._model.channels), "the reading", self._plan.k)
+        return as_row(row_by_name(reading, self._model.channels), "the reading", self._compiled.k)
 
     def _checked_inputs(self, inputs: Any) -> Floats:
-        return as_row(row_by_name(inputs, self._model.inputs), "inputs", self._plan.m)
+        return as_row(row_by_name(inputs, self._model.inputs), "inputs", self._compiled.m)
 
     def _checked_time(self, time: Any) -> float:
         return float(as_times([time], 1, self._last_time)[0])
 
     def _checked_scale(self, sigma: Any) -> float:
-        return float(noise_scales(self._plan.system, as_row(sigma, "sigma", 1))[0])
+        return float(noise_scales(self._compiled.system, as_row(sigma, "sigma", 1))[0])
 
     def _announce(self) -> None:
-        events, self._core.events = self._core.events, None
+        with self._lock:
+            events, self._kf.events = self._kf.events, None
         for event in events or ():
             log_event(event)
             if self._on_event is not None:

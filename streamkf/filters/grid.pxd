@@ -1,4 +1,5 @@
-# From a reading's time to the gap since the one before.
+# From a reading's time to the gap since the one before. Every filter, the stream's clock and
+# fitting go by this one rule.
 
 from libc.math cimport fabs, floor, isnan
 
@@ -14,11 +15,11 @@ cdef inline double nearest(double value) noexcept nogil:
 
 
 cdef inline double place(
-    Grid* grid, double period, bint continuous, double time, bint crowd
+    Grid* grid, double period, bint continuous, double time, bint may_share
 ) noexcept nogil:
     """Move on to `time`, which is not before the last. Returns steps, or seconds if continuous.
 
-    A period of zero is none. A reading in the last one's slot takes the next, unless `crowd`
+    A period of zero is none. A reading in the last one's slot takes the next, unless `may_share`
     allows a gap of zero.
     """
     cdef double usual = period if continuous and period else 1
@@ -43,10 +44,15 @@ cdef inline double place(
     if fabs(spacing - gap) > 0.1:
         # Until a few readings have fixed the grid, give the next slot the benefit of the doubt.
         gap = 1 if fabs(offset - 1) < 0.5 + 0.35 / grid.count else nearest(offset)
-    if gap < 1 and crowd:
+    if gap < 1 and may_share:
         return 0
     gap = max(gap, 1.0)
     grid.count = 1 if fabs(offset - gap) > 0.85 else min(grid.count + 1, 50.0)
     grid.slot += (gap + (offset - gap) / grid.count) * period
     grid.time = time
     return gap
+
+
+cdef inline double gap_to(Grid* grid, double period, bint continuous, double time) noexcept nogil:
+    """For a caller whose every reading is taken: only one at the very same time shares a slot."""
+    return place(grid, period, continuous, time, time == grid.time)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from streamkf.errors import UsageError
 
+METHODS = ("ud", "sqrt", "standard", "window")
 MAX_HORIZON = 1_000_000  # steps
 LONGEST_DURATION = timedelta(days=36_500)
 DEFAULT_INTERVAL = 0.95
@@ -44,6 +45,11 @@ def as_horizon(given: Any) -> Horizon:
         f"the horizon is 1 to {MAX_HORIZON} steps, or a time such as 90s, 15min, 6h or 2d, "
         f"not {shown!r}"
     )
+
+
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise UsageError(f"unknown method {method!r}; use one of {', '.join(METHODS)}")
 
 
 def check_steps(steps: Any) -> None:

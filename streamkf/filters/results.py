@@ -1,5 +1,6 @@
 """What a block of readings gives."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,11 +21,22 @@ class Run:
         innovation: Floats,
         nis: Floats,
         codes: Codes,
-        spreads: Floats,
-        spread_rows: NDArray[np.intc],
+        covariances: Floats,
+        covariance_rows: NDArray[np.intc],
     ) -> None:
         self.mean, self.forecast, self.innovation, self.nis = mean, forecast, innovation, nis
-        self._codes, self._spreads, self._spread_rows = codes, spreads, spread_rows
+        # Rows on the steady gain share a pair of covariances. Pickles hold these names.
+        self._codes, self._spreads, self._spread_rows = codes, covariances, covariance_rows
+
+    @classmethod
+    def joined(cls, runs: Sequence["Run"]) -> "Run":
+        mean, forecast, innovation, nis, codes = (
+            np.concatenate([getattr(run, name) for run in runs])
+            for name in ("mean", "forecast", "innovation", "nis", "_codes")
+        )
+        pairs = np.concatenate([run._spreads[run._spread_rows] for run in runs])
+        rows = np.arange(len(pairs), dtype=np.intc)
+        return cls(mean, forecast, innovation, nis, codes, pairs, rows)
 
     def __len__(self) -> int:
         return len(self.mean)

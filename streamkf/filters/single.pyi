@@ -1,9 +1,12 @@
 from collections.abc import Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from streamkf.arrays import Floats
-from streamkf.filters.core import Core
+from streamkf.filters.linear.step import LinearFilter
+from streamkf.filters.lock import Lock
+from streamkf.filters.positions.projection import Projection
 
 class Estimate:
     def __init__(
@@ -36,8 +39,11 @@ class Estimate:
     def status(self) -> str: ...
 
 class Updater:
-    _core: Core
+    _kf: LinearFilter
+    _projection: Projection | None
+    _lock: Lock
     _last_time: float
+    def _update_in_metres(self, reading: Any, time: Any, inputs: Any, sigma: Any) -> Estimate: ...
     def update(
         self,
         reading: ArrayLike | Sequence[float | None] | None,

@@ -12,10 +12,12 @@ from cpython.tuple cimport PyTuple_CheckExact
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
-from streamkf.filters.core cimport Core
-from streamkf.filters.grid cimport Grid, place
-from streamkf.filters.stage cimport Bench, numbers
-from streamkf.filters.work cimport Detail, Work
+from streamkf.filters.linear.step cimport LinearFilter
+from streamkf.filters.grid cimport Grid, gap_to
+from streamkf.filters.lock cimport Lock, acquire, release
+from streamkf.filters.buffers cimport numbers
+from streamkf.filters.linear.arithmetic.matrices cimport ModelArrays
+from streamkf.filters.linear.arithmetic.workspace cimport Detail, Workspace
 
 from streamkf.records import STATUSES
 
@@ -34,7 +36,7 @@ cdef class Estimate:
     cdef int e, k, code
     cdef readonly double nis
     cdef double* values  # mean, forecast, innovation, and both covariances unless `settled`
-    cdef const double* spreads
+    cdef const double* covariances
     cdef object settled
     cdef double inline_values[INLINE]
 
@@ -54,7 +56,7 @@ cdef class Estimate:
             self.values = <double*> PyMem_Malloc(count * sizeof(double))
             if self.values == NULL:
                 raise MemoryError
-        self.spreads = self.values + 2 * self.e + self.k
+        self.covariances = self.values + 2 * self.e + self.k
         return 0
 
     def __dealloc__(self):
@@ -75,11 +77,11 @@ cdef class Estimate:
 
     @property
     def covariance(self):
-        return array_of(self.spreads, 2, self.e)
+        return array_of(self.covariances, 2, self.e)
 
     @property
     def forecast_covariance(self):
-        return array_of(self.spreads + self.e * self.e, 2, self.e)
+        return array_of(self.covariances + self.e * self.e, 2, self.e)
 
     @property
     def std(self):
@@ -94,8 +96,8 @@ cdef class Estimate:
         return STATUSES[self.code]
 
     def __reduce__(self):
-        spreads = self.covariance, self.forecast, self.forecast_covariance
-        return Estimate, (self.mean, *spreads, self.innovation, self.nis, self.status)
+        covariances = self.covariance, self.forecast, self.forecast_covariance
+        return Estimate, (self.mean, *covariances, self.innovation, self.nis, self.status)
 
     def __repr__(self):
         return f"Estimate(mean={self.mean}, std={self.std}, status={self.status!r})"
@@ -145,11 +147,16 @@ cdef inline bint copy_plain(object reading, double* out, int count) noexcept:
 cdef class Updater:
     """The compiled part of `Filter`."""
 
-    cdef public Core _core
+    cdef public LinearFilter _kf
+    cdef public object _projection  # for a model of positions
+    cdef readonly Lock _lock
+
+    def __cinit__(self):
+        self._lock = Lock()
 
     @property
     def _last_time(self):
-        return self._core.grid.time
+        return self._kf.grid.time
 
     def update(self, reading, *, time=None, inputs=None, sigma=None):
         """Filter one reading, and return its `Estimate`. NaN or None is a missing channel.
@@ -157,15 +164,30 @@ cdef class Updater:
         `time` is in seconds. `inputs` move the state from this step to the next; by default the
         last ones are held. `sigma` is this reading's own standard deviation, if it has one.
         """
-        cdef Core core = self._core
-        if core is None or core.busy:
-            raise RuntimeError("this filter is not set up, or is in use in another thread")
-        cdef Bench plan = core.plan
-        cdef Grid grid = core.grid
+        if self._kf is None:
+            raise RuntimeError("this filter is not set up")
+        acquire(self._lock)
+        try:
+            if self._projection is not None:
+                return self._update_position(reading, time, inputs, sigma)
+            return self._update(reading, time, inputs, sigma)
+        finally:
+            release(self._lock)
+            if self._kf.events is not None:
+                self._announce()
+
+    def _update_in_metres(self, reading, time, inputs, sigma):
+        return self._update(reading, time, inputs, sigma)
+
+    @cython.final
+    cdef Estimate _update(self, reading, time, inputs, sigma):
+        cdef LinearFilter kf = self._kf
+        cdef ModelArrays compiled = kf.compiled
+        cdef Grid grid = kf.grid
         cdef Estimate estimate = Estimate.__new__(Estimate)
         cdef double seconds = NAN, scale = 1, gap
         cdef const double* controls = NULL
-        cdef int i, e = plan.e, k = plan.k
+        cdef int i, e = compiled.e, k = compiled.k
         if time is not None:
             in_order = PyFloat_CheckExact(time) and grid.time < PyFloat_AS_DOUBLE(time) < 1e100
             seconds = PyFloat_AS_DOUBLE(time) if in_order else self._checked_time(time)
@@ -175,29 +197,27 @@ cdef class Updater:
         if sigma is not None:
             scale = self._checked_scale(sigma)
 
-        cdef Work* w = plan.borrow()
-        core.busy, w.detail = True, Detail.COVARIANCES
+        cdef Workspace* w = compiled.borrow()
+        w.detail = Detail.COVARIANCES
         try:
             if not copy_plain(reading, w.reading, k):
                 reading = self._checked_reading(reading)
                 memcpy(w.reading, numbers(reading), k * sizeof(double))
-            gap = place(&grid, plan.period, plan.continuous, seconds, False)
-            core.step(w, w.reading, controls, gap, scale)
-            core.grid = grid
+            gap = gap_to(&grid, compiled.period, compiled.continuous, seconds)
+            kf.step(w, w.reading, controls, gap, scale)
+            kf.grid = grid
             estimate.e, estimate.k, estimate.nis, estimate.code = e, k, w.nis, w.status
             if w.outcome == w.fresh_outcome:
                 estimate.reserve(2 * e * (e + 1) + k)
-                memcpy(<double*> estimate.spreads, w.outcome + w.at_spreads, 16 * e * e)
+                memcpy(<double*> estimate.covariances, w.outcome + w.at_covariances, 16 * e * e)
             else:
                 estimate.reserve(2 * e + k)
-                estimate.settled, estimate.spreads = core.limits, w.outcome + w.at_spreads
+                estimate.settled = kf.steady_state
+                estimate.covariances = w.outcome + w.at_covariances
             for i in range(2 * e):
                 estimate.values[i] = w.means[i]
             for i in range(k):
                 estimate.values[2 * e + i] = w.innovation[i]
         finally:
-            core.busy = False
-            plan.give_back(w)
-            if core.events is not None:
-                self._announce()
+            compiled.give_back(w)
         return estimate

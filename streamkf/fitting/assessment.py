@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamkf.arrays import Floats
-from streamkf.filters.likelihood import unguarded_run
+from streamkf.filters.linear.likelihood import unguarded_run
 from streamkf.filters.results import Run
 from streamkf.fitting.fitter import Part
 from streamkf.fitting.recording import Prepared

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.errors import DivergenceError, ModelError
-from streamkf.fitting.candidate import Candidate
+from streamkf.fitting.candidate import FittedCandidate
 from streamkf.fitting.optimise import minimise
 from streamkf.fitting.scope import Scope
 from streamkf.fitting.search import KnownNoise, Search
@@ -20,7 +20,7 @@ _BUDGET = 1e6  # for the winner's descent, in the units of `Series.evaluation_co
 
 
 class Choice(NamedTuple):
-    candidate: Candidate  # in the series' standard units
+    candidate: FittedCandidate  # in the series' standard units
     converged: bool
 
 
@@ -44,11 +44,11 @@ def choose(series: Series, scope: Scope, noise: KnownNoise | None = None) -> Cho
     return final if search.penalty(final.candidate) <= search.penalty(best) else Choice(best, True)
 
 
-def _contenders(search: Search) -> tuple[Bands | None, list[Candidate]]:
+def _contenders(search: Search) -> tuple[Bands | None, list[FittedCandidate]]:
     """The few that are worth exact work, with their exact deviances."""
     series, quick = search.series, search.scope.quick
     holes = float(np.mean(series.gaps[1:] > 1))
-    bands, found = None, list[Candidate]()
+    bands, found = None, list[FittedCandidate]()
     # Holes blur a spectrum toward its pilot's, so the best model so far pilots another pass.
     for _ in range(1 + (holes > 0.01) + (holes > 0.15 and not quick)):
         try:
@@ -70,7 +70,7 @@ def _contenders(search: Search) -> tuple[Bands | None, list[Candidate]]:
     return bands, [c for c in found[:4] if search.criterion(c) <= reach]
 
 
-def _rescaled(search: Search, candidate: Candidate) -> Candidate:
+def _rescaled(search: Search, candidate: FittedCandidate) -> FittedCandidate:
     """With both variances times the factor that is best by the exact likelihood, if they may be."""
     low, high = search.bounds(candidate.order, candidate.noise_order)
     room = low[1] - candidate.parameters[1], high[1] - candidate.parameters[1]
@@ -81,7 +81,11 @@ def _rescaled(search: Search, candidate: Candidate) -> Candidate:
 
 
 def _descended(
-    search: Search, start: Candidate, bands: Bands | None, budget: float, tolerance: float = 0.02
+    search: Search,
+    start: FittedCandidate,
+    bands: Bands | None,
+    budget: float,
+    tolerance: float = 0.02,
 ) -> Choice:
     """At the optimum of the exact likelihood. The deviance is that given the first reading,
     which a differenced model cannot score."""
@@ -91,7 +95,7 @@ def _descended(
         return Choice(start, True)  # on so long a record, Whittle's optimum is as good
     spread = float(np.std(series.values))
 
-    def at(point: Floats) -> Candidate:
+    def at(point: Floats) -> FittedCandidate:
         return replace(start, parameters=point[:-1], mean=float(point[-1]) * spread)
 
     low, high = search.bounds(start.order, start.noise_order)

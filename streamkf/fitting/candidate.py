@@ -18,7 +18,7 @@ LARGEST_PARTIAL = 6.5  # a partial autocorrelation of 1 - 4.5e-6
 
 
 @dataclass(frozen=True)
-class Candidate:
+class FittedCandidate:
     differences: int
     order: int  # of the signal
     parameters: Floats
@@ -28,7 +28,7 @@ class Candidate:
     @classmethod
     def of(
         cls, differences: int, drive: float, signal: Floats, variance: float, noise: Floats
-    ) -> "Candidate":
+    ) -> "FittedCandidate":
         """From the two log variances and the two runs of stretched partial autocorrelations."""
         return cls(differences, len(signal), np.concatenate([[drive, variance], signal, noise]))
 
@@ -52,7 +52,7 @@ class Candidate:
     def log_noise_drive(self) -> float:
         return float(self.parameters[1] + log_unexplained(self.noise))
 
-    def resized(self, order: int, noise_order: int) -> "Candidate":
+    def resized(self, order: int, noise_order: int) -> "FittedCandidate":
         """With partial autocorrelations cut off, or zeros added."""
         signal, noise = np.zeros(order), np.zeros(noise_order)
         signal[: self.order], noise[: self.noise_order] = (
@@ -60,13 +60,13 @@ class Candidate:
             self.noise[:noise_order],
         )
         drive, variance = self.parameters[:2]
-        return Candidate.of(self.differences, drive, signal, variance, noise)
+        return FittedCandidate.of(self.differences, drive, signal, variance, noise)
 
-    def with_noise(self, log_variance: float, noise: Floats) -> "Candidate":
+    def with_noise(self, log_variance: float, noise: Floats) -> "FittedCandidate":
         own = [self.parameters[0], log_variance], self.signal
         return replace(self, parameters=np.concatenate([*own, noise]))
 
-    def in_units(self, centre: float, unit: float) -> "Candidate":
+    def in_units(self, centre: float, unit: float) -> "FittedCandidate":
         parameters = self.parameters.copy()
         parameters[:2] += 2 * math.log(unit)
         return replace(self, parameters=parameters, mean=centre + unit * self.mean)

@@ -10,7 +10,7 @@ import numpy as np
 from streamkf.errors import InputError, UsageError, warn_unused
 from streamkf.fitting.autoregressive import choose
 from streamkf.fitting.joint import fit_jointly
-from streamkf.fitting.kinematic import Motion, motions
+from streamkf.fitting.kinematic import MotionFit, motions
 from streamkf.fitting.noise import NO_NOISE, known_noise
 from streamkf.fitting.recording import Prepared
 from streamkf.fitting.scope import Scope
@@ -122,7 +122,7 @@ class Fitter:
 
     def _moving(self, data: Prepared, columns: list[int]) -> list[Part]:
         """One order serves all the channels."""
-        each: list[list[Motion]] = []
+        each: list[list[MotionFit]] = []
         for column in columns:
             series = data.series([column])
             found = motions(series, self._scope, self._noise(data, [column], series))

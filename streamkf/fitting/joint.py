@@ -14,7 +14,7 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.errors import InputError, UsageError
 from streamkf.fitting.autoregressive import choose
-from streamkf.fitting.candidate import LARGEST_PARTIAL, Candidate
+from streamkf.fitting.candidate import LARGEST_PARTIAL, FittedCandidate
 from streamkf.fitting.optimise import minimise
 from streamkf.fitting.recording import Prepared
 from streamkf.fitting.scope import Scope
@@ -121,7 +121,7 @@ def _starts(
     return best if any(start is starts[0] for start in best) else [*best, starts[0]]
 
 
-def _independent(parts: list[Candidate]) -> _Vector:
+def _independent(parts: list[FittedCandidate]) -> _Vector:
     diagonals = np.array(
         [[c.parameters[0], *c.signal, c.log_noise_drive, *c.noise] for c in parts]
     ).T

@@ -27,7 +27,7 @@ _FEW_GAPS = 24
 
 
 @dataclass(frozen=True)
-class Motion:
+class MotionFit:
     order: int
     parameters: Floats
     criterion: float = math.inf
@@ -37,7 +37,7 @@ class Motion:
     def noise(self) -> KnownNoise:
         return KnownNoise(self.parameters[1], self.parameters[2:])
 
-    def in_units(self, unit: float, pause: float) -> "Motion":
+    def in_units(self, unit: float, pause: float) -> "MotionFit":
         shifts = np.array([2, 2, 0, 0]) * math.log(unit)
         shifts += np.array([-2 * self.order - 1, 0, 0, 1]) * math.log(pause)
         return replace(self, parameters=self.parameters + shifts[: len(self.parameters)])
@@ -57,7 +57,7 @@ class Motion:
 
 def motions(
     series: Series, scope: Scope, noise: KnownNoise | None = None, *, positions: bool = False
-) -> list[Motion]:
+) -> list[MotionFit]:
     """The best of each order that the scope allows, in the series' standard units."""
     orders = [1] if positions else [0, 1] if len(series) < 100 else [0, 1, 2]
     if scope.signal_order is not None:
@@ -76,7 +76,7 @@ def motions(
     return [_best(series, scope, order, wanders, noise) for order in orders]
 
 
-def noise_at_rest(series: Series, scope: Scope) -> Motion:
+def noise_at_rest(series: Series, scope: Scope) -> MotionFit:
     wanders = [False, True] if scope.noise_order is None else [scope.noise_order > 0]
     return _best(series, scope, 0, wanders, None, still=True)
 
@@ -89,7 +89,7 @@ def _best(
     noise: KnownNoise | None,
     *,
     still: bool = False,
-) -> Motion:
+) -> MotionFit:
     low = np.array([-50, math.log(max(series.rounding, _LEAST_NOISE)), -8, -1.0])
     high = np.array([25, 25, 25, 16.0])
     if still:
@@ -121,7 +121,7 @@ def _best(
     return _descended(fine, best, low, high)
 
 
-def _criterion(motion: Motion) -> float:
+def _criterion(motion: MotionFit) -> float:
     return motion.criterion
 
 
@@ -131,23 +131,25 @@ def _with_gaps(series: Series, step: float) -> Series:
     return replace(series, gaps=coarsened(series.gaps, step))
 
 
-def _scaled(series: Series, order: int, point: Floats, low: Floats, high: Floats) -> Motion:
+def _scaled(series: Series, order: int, point: Floats, low: Floats, high: Floats) -> MotionFit:
     """With both variances times the best factor that the bounds allow."""
     size, channels = len(point), series.values.shape[1]
     fixed = low[:size] == high[:size]
     point = np.where(fixed, low[:size], point + np.eye(size)[0] * fixed[1] * (low[1] - point[1]))
-    motion = Motion(order, point)
+    motion = MotionFit(order, point)
     room = low[1] - point[1], high[1] - point[1]
     shift, scaled = series.score(lambda: motion.model(channels), _GIVEN).best_scaled(*room)
     point[:2] += shift
-    return Motion(order, point, scaled.log_variances + scaled.squares)
+    return MotionFit(order, point, scaled.log_variances + scaled.squares)
 
 
-def _descended(series: Series, start: Motion, low: Floats, high: Floats) -> Motion:
+def _descended(series: Series, start: MotionFit, low: Floats, high: Floats) -> MotionFit:
     size, channels = len(start.parameters), series.values.shape[1]
     affordable = _BUDGET / series.evaluation_cost(channels * (start.order + 2))
     found = minimise(
-        lambda point: series.deviance(lambda: Motion(start.order, point).model(channels), _GIVEN),
+        lambda point: series.deviance(
+            lambda: MotionFit(start.order, point).model(channels), _GIVEN
+        ),
         start.parameters,
         (low[:size], high[:size]),
         max(affordable, 12 * (size + 2)),
@@ -155,4 +157,4 @@ def _descended(series: Series, start: Motion, low: Floats, high: Floats) -> Moti
     )
     # A rate is one more thing to estimate.
     penalty = series.penalty(size + start.order / 2)
-    return Motion(start.order, found.point, found.deviance + penalty, found.converged)
+    return MotionFit(start.order, found.point, found.deviance + penalty, found.converged)

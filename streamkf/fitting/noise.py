@@ -13,6 +13,7 @@ from streamkf.fitting.recording import Prepared
 from streamkf.fitting.scope import Scope
 from streamkf.fitting.search import KnownNoise
 from streamkf.fitting.series import Series
+from streamkf.fitting.timing import steps_since_first
 
 _HIGHEST_ORDER = 6
 # For a series that is one process, with nothing to split off.
@@ -47,8 +48,7 @@ def _on_grid_of(data: Prepared, rest: Prepared) -> Prepared:
             f"the recording at rest has a reading every {rest.pause:g} s, but the data one every "
             f"{data.pause:g} s; the noise from step to step needs the same rate in both"
         )
-    steps = np.maximum(np.rint(np.diff(rest.places)), 1)
-    return replace(rest, places=np.append(0, steps.cumsum()))
+    return replace(rest, places=steps_since_first(rest.places, 1.0))
 
 
 def _autoregression(series: Series, scope: Scope) -> KnownNoise:

@@ -7,11 +7,11 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.filters.arguments import as_scales
+from streamkf.filters.positions.projection import Projection, project
 from streamkf.fitting.cleaning import on_a_line, without_spikes
 from streamkf.fitting.series import FEWEST_READINGS, Series
-from streamkf.fitting.timing import coarsened, find_period, whole_steps
+from streamkf.fitting.timing import coarsened, find_period, steps_since_first
 from streamkf.models.checks import LARGEST_NUMBER
-from streamkf.models.plane import Plane
 
 MOST_ROWS = 50_000  # the latest are fitted
 _SCALE_STEP = 0.2
@@ -54,7 +54,7 @@ class Recording:
         pauses = np.diff(times)
         period = None if self.geodetic else find_period(times)
         if period is not None:
-            return np.append(0, whole_steps(pauses, period).cumsum()), period, True
+            return steps_since_first(times, period), period, True
         usual = float(np.median(pauses[pauses > 0]))
         return (times - times[0]) / usual, usual, False
 
@@ -126,10 +126,13 @@ def _usable(values: Floats) -> Floats:
 
 
 def _in_metres(positions: Floats, truth: Floats | None) -> tuple[Floats, Floats | None]:
-    plane, metres = Plane(), np.full((2, *positions.shape), np.nan)
-    for row, position in enumerate(positions.tolist()):
-        plane, metres[0, row] = plane.place(*position)
-        if truth is not None and plane.anchored:
+    projection, metres = Projection(), np.full((2, *positions.shape), np.nan)
+
+    def keep(row: int, fix: tuple[float, float]) -> Floats:
+        metres[0, row] = fix
+        if truth is not None and (plane := projection.plane.place(*positions[row])[0]).anchored:
             metres[1, row] = plane.place(*truth[row].tolist())[1]
-        plane = plane.following(metres[0, row])
+        return np.asarray(fix)
+
+    list(project([projection] * len(positions), positions, keep))
     return metres[0], None if truth is None else metres[1]

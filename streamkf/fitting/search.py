@@ -9,7 +9,7 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.fitting.candidate import (
     LARGEST_PARTIAL,
-    Candidate,
+    FittedCandidate,
     has_jitter,
     log_unexplained,
     persistence,
@@ -64,7 +64,7 @@ class Search:
             self._longest_noise = _LONGEST_NOISE_OF_A_STREAM
         self._steady = True
         self._hasty = scope.quick and len(series) < _SHOWS_ITS_NOISE
-        self._best: dict[Structure, Candidate] = {}
+        self._best: dict[Structure, FittedCandidate] = {}
         self._most_remembered = self._most_drive = math.inf
 
     def structures(self) -> list[Structure]:
@@ -113,7 +113,7 @@ class Search:
                 low[2 + order :] = high[2 + order :] = self.known.shape
         return low, high
 
-    def penalty(self, candidate: Candidate) -> float:
+    def penalty(self, candidate: FittedCandidate) -> float:
         """For its parameters, and for splitting the readings in a way that is hard to believe."""
         count = len(candidate.parameters) + 1 - candidate.differences
         plain = self.series.penalty(count)
@@ -140,13 +140,17 @@ class Search:
         signal = 1.0 if candidate.differences else persistence(candidate.signal)
         if self.scope.noise_order is not None:
             return plain + _REVERSAL * (noise > signal)
-        if noise > signal or noise > self._longest_noise + 1e-9 or self._is_weather(candidate):
+        if (
+            noise > signal
+            or noise > self._longest_noise + 1e-9
+            or self._belongs_to_the_signal(candidate)
+        ):
             return math.inf
         if self._is_all_noise(candidate):
             return math.inf
         return plain
 
-    def _is_all_noise(self, candidate: Candidate) -> bool:
+    def _is_all_noise(self, candidate: FittedCandidate) -> bool:
         """With a signal that hardly moves, the one process that there is would be called noise."""
         drive, variance = candidate.parameters[:2]
         spread = drive - log_unexplained(candidate.signal)
@@ -155,7 +159,7 @@ class Search:
         least = 1.0 if self.scope.quick else _LEAST_SIGNAL
         return bool(self.known is None and spread < variance + math.log(least))
 
-    def _is_weather(self, candidate: Candidate) -> bool:
+    def _belongs_to_the_signal(self, candidate: FittedCandidate) -> bool:
         """A sensor's noise keeps its size. What has a memory, and comes and goes, as gusts do,
         or moves in rare jumps, as a pump does, belongs to the signal."""
         variance = math.exp(candidate.parameters[1])
@@ -164,10 +168,10 @@ class Search:
         too_large = variance - drive > self._most_remembered or drive > self._most_drive
         return too_large and not accounted_for
 
-    def criterion(self, candidate: Candidate) -> float:
+    def criterion(self, candidate: FittedCandidate) -> float:
         return candidate.deviance + self.penalty(candidate)
 
-    def bands(self, pilot: Candidate | None = None) -> Bands:
+    def bands(self, pilot: FittedCandidate | None = None) -> Bands:
         if pilot is None:
             pilot = self._autoregression(0, self._burg[0].best_order(2.0), 1e-3)
         count = max(64 if self.scope.quick else 160, 4 * self.highest)
@@ -177,7 +181,7 @@ class Search:
         self._most_drive = 2 * bands.usual_surprise
         return bands
 
-    def ranked(self, bands: Bands) -> list[Candidate]:
+    def ranked(self, bands: Bands) -> list[FittedCandidate]:
         """The best of each structure that the scope allows, best first."""
         earlier, self._best = self._best, {}
         marks: dict[Structure, float] = {}
@@ -192,7 +196,7 @@ class Search:
             for point, deviance in sorted(ends, key=lambda end: end[1]):
                 if deviance + self.series.penalty(len(point)) >= marks.get(structure, math.inf):
                     break
-                found = Candidate(differences, order, point, deviance=deviance)
+                found = FittedCandidate(differences, order, point, deviance=deviance)
                 if (mark := self.criterion(found)) < marks.get(structure, math.inf):
                     self._best[structure], marks[structure] = found, mark
         return [self._best[s] for s in sorted(marks, key=marks.__getitem__) if self.allows(s)]
@@ -200,22 +204,24 @@ class Search:
     def allows(self, structure: Structure) -> bool:
         return self.scope.signal_order in (None, structure[1])
 
-    def plain_start(self, structure: Structure) -> Candidate:
+    def plain_start(self, structure: Structure) -> FittedCandidate:
         """One that needs no adjacent readings: a third of each change is put down to noise."""
         differences, order, noise_order = structure
         steps = float(np.median(self.series.gaps[1:]))
         memory = 1 - min(0.5, 1 / (3 * steps * float(np.var(self.series.values))))
         partials = stretched(np.array([0.5 if differences else memory]))
-        start = Candidate.of(differences, -math.log(2 * steps), partials, math.log(1 / 6), _WHITE)
+        start = FittedCandidate.of(
+            differences, -math.log(2 * steps), partials, math.log(1 / 6), _WHITE
+        )
         return start.resized(order, noise_order)
 
-    def _autoregression(self, differences: int, order: int, noise_share: float) -> Candidate:
+    def _autoregression(self, differences: int, order: int, noise_share: float) -> FittedCandidate:
         fits = self._burg[differences]
         drive = fits.log_variances[order]
         variance = drive + math.log(noise_share)
-        return Candidate.of(differences, drive, fits.partials[:order], variance, _WHITE)
+        return FittedCandidate.of(differences, drive, fits.partials[:order], variance, _WHITE)
 
-    def _starts(self, structure: Structure, bands: Bands) -> Iterator[Candidate]:
+    def _starts(self, structure: Structure, bands: Bands) -> Iterator[FittedCandidate]:
         differences, order, noise_order = structure
         yield self._autoregression(differences, order, 0.05).resized(order, noise_order)
         below = [s for s in self._best if s[0] == differences and s[1] < order]
@@ -228,13 +234,15 @@ class Search:
         if differences and (level := self._best.get((0, order + 1, noise_order))):
             signal = np.append(-level.signal[1:2], np.zeros(order))[:order]
             drive, variance = level.parameters[:2]
-            yield Candidate.of(1, drive, signal, variance, level.noise)
+            yield FittedCandidate.of(1, drive, signal, variance, level.noise)
         free = noise_order and not self.noise_is_given
         for memory in ((0.7,) if self.scope.quick else (-0.6, 0.5, 0.85)) if free else (0.0,):
             noise = stretched(np.append(memory, np.zeros(noise_order))[:noise_order])
             yield from self._peaks_over(noise, structure, bands)
 
-    def _peaks_over(self, noise: Floats, structure: Structure, bands: Bands) -> Iterator[Candidate]:
+    def _peaks_over(
+        self, noise: Floats, structure: Structure, bands: Bands
+    ) -> Iterator[FittedCandidate]:
         """Noise of this shape that fills the spectrum's floor, under a signal at its peak."""
         differences, order, _ = structure
         shape = np.exp(bands.spectrum.log_density(np.append([-99.0, 0], noise), 0, 0))
@@ -249,4 +257,4 @@ class Search:
         drive = math.log(max(float(above.sum()), 1e-2 * floor)) + log_unexplained(signal)
         if differences:
             drive = math.log(floor) - 4 + 2 * log_unexplained(signal)
-        yield Candidate.of(differences, drive, signal, math.log(floor), noise)
+        yield FittedCandidate.of(differences, drive, signal, math.log(floor), noise)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.errors import DivergenceError, ModelError
-from streamkf.filters.likelihood import Score, score
+from streamkf.filters.linear.likelihood import LikelihoodSums, score
 from streamkf.fitting.cleaning import resolution
 from streamkf.models.base import Model
 
@@ -62,7 +62,7 @@ class Series:
         """Whether the readings are rounded so far that most repeat the one before."""
         return self.rounding > 0.25
 
-    def score(self, build: Callable[[], Model], given: int = 0) -> Score:
+    def score(self, build: Callable[[], Model], given: int = 0) -> LikelihoodSums:
         """The exact likelihood. A model that rounding has made unusable has none at all."""
         try:
             with np.errstate(all="ignore"):
@@ -71,7 +71,7 @@ class Series:
                 return found
         except (ModelError, DivergenceError, np.linalg.LinAlgError):
             pass
-        return Score(1, math.inf, 1.0)
+        return LikelihoodSums(1, math.inf, 1.0)
 
     def deviance(self, build: Callable[[], Model], given: int = 0) -> float:
         return -2 * self.score(build, given).log_likelihood

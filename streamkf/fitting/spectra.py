@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamkf.arrays import Floats, Integers
-from streamkf.filters.likelihood import unguarded_run
-from streamkf.fitting.candidate import Candidate, stretched
+from streamkf.filters.linear.likelihood import unguarded_run
+from streamkf.fitting.candidate import FittedCandidate, stretched
 from streamkf.fitting.series import Series
 from streamkf.models.whittle import Spectrum
 
@@ -67,7 +67,7 @@ class Bands(NamedTuple):
     usual_surprise: float  # the same by their median, which rare jumps do not raise
 
 
-def recoloured(series: Series, pilot: Candidate, count: int) -> Bands:
+def recoloured(series: Series, pilot: FittedCandidate, count: int) -> Bands:
     """The pilot model's spectrum times the periodogram of its innovations, in about `count` bands.
 
     Innovations are nearly white, so strong frequencies do not leak into weak ones, and a missing

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamkf.arrays import Floats
+from streamkf.filters.grid import gaps_before
 
 _JITTER = 0.3  # of a period, between one reading and the next
 _ON_GRID = 0.9  # the share of readings that must be within it
@@ -35,8 +36,9 @@ def find_period(times: Floats) -> float | None:
     return None
 
 
-def whole_steps(pauses: Floats, period: float) -> Floats:
-    return np.maximum(np.rint(pauses / period), 1.0)
+def steps_since_first(times: Floats, period: float) -> Floats:
+    """The step of each reading since the first, as a filter will count them."""
+    return np.append(0, gaps_before(np.ascontiguousarray(times), period)[1:].cumsum())
 
 
 def coarsened(values: Floats, step: float) -> Floats:

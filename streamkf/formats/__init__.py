@@ -3,30 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from streamkf.formats.options import (
-    INPUT_FORMATS,
-    MAX_RECORD_BYTES,
-    OUTPUT_FORMATS,
-    Message,
-    ReadOptions,
-    Reject,
-    Selection,
-    format_for_path,
-)
+from streamkf.formats.options import Message, ReadOptions, Reject, Selection
 
 if TYPE_CHECKING:
-    from streamkf.formats.encoder import Encoder
+    from streamkf.formats.codecs.recording import encode_recording
     from streamkf.formats.estimates import read_estimates
     from streamkf.formats.messages import MessageDecoder
+    from streamkf.formats.output.encoder import Encoder
     from streamkf.formats.reading import read_readings
-    from streamkf.formats.recording import encode_recording
     from streamkf.formats.replay import read_messages
     from streamkf.formats.writing import encode_table, make_encoder
 
 __all__ = [
-    "INPUT_FORMATS",
-    "MAX_RECORD_BYTES",
-    "OUTPUT_FORMATS",
     "Encoder",
     "Message",
     "MessageDecoder",
@@ -35,7 +23,6 @@ __all__ = [
     "Selection",
     "encode_recording",
     "encode_table",
-    "format_for_path",
     "make_encoder",
     "read_estimates",
     "read_messages",
@@ -43,9 +30,9 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Encoder": "encoder",
+    "Encoder": "output.encoder",
     "MessageDecoder": "messages",
-    "encode_recording": "recording",
+    "encode_recording": "codecs.recording",
     "encode_table": "writing",
     "make_encoder": "writing",
     "read_estimates": "estimates",

@@ -1,38 +1,32 @@
-"""Reads a run's own output back, from JSON Lines, CSV or msgpack."""
+"""Reads a run's own output back."""
 
-import csv
 import math
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain
 from operator import itemgetter
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from streamkf.errors import InputError
-from streamkf.formats._lane import epoch_seconds, iso_seconds
-from streamkf.formats.encoders import FORMULA
-from streamkf.formats.jsontext import Refuse, Skip, Values
-from streamkf.formats.numbers import is_plain
+from streamkf.formats.codec import codecs
 from streamkf.formats.options import Reject
-from streamkf.formats.reading import parse_values, place_in
 from streamkf.formats.sniffing import sniff
-from streamkf.formats.source import Source
-from streamkf.formats.text import Text
+from streamkf.formats.text.decoding import Text
+from streamkf.formats.text.json_lines import Refuse, Skip
+from streamkf.formats.text.source import ByteSource
+from streamkf.formats.times.iso import epoch_seconds, iso_seconds
 from streamkf.records import DTYPES, FIELDS, Estimates, Field, Kind, Layout
 
-_NESTED = {field.name for field in FIELDS if field.members}
-_TIMES = [field.name for field in FIELDS if field.kind is Kind.TIME]
 _UNFIT = (KeyError, TypeError, ValueError, OverflowError)
 _MOST_HELD = 20
-_BLOCK = 8192
 
 
 def read_estimates(stream: BinaryIO, name: str, reject: Reject) -> Iterator[Estimates]:
     """Raises InputError, having rejected nothing, if the input is something else."""
-    text = Text(Source(stream, name), None)
-    form = sniff(text, None, 0)
-    place = place_in(name, form)
+    text = Text(ByteSource(stream, name), None)
+    codec = codecs()[sniff(text, None, 0)]
+    place = codec.place_in(name)
     foreign = InputError(f"{name} does not hold the output of `streamkf run`")
     held: list[tuple[int, str]] = []  # until an estimate has been seen
     proven = False
@@ -45,10 +39,9 @@ def read_estimates(stream: BinaryIO, name: str, reject: Reject) -> Iterator[Esti
         else:
             raise foreign
 
-    if form not in ("jsonl", "json", "msgpack", "csv"):
+    if codec.read_records is None:
         raise foreign
-    runs = _csv_records(text, refuse) if form == "csv" else parse_values(form, text, refuse)
-    for first, records in runs:
+    for first, records in codec.read_records(text, refuse):
         for block in _blocks(first, records, refuse):
             proven = True
             while held:
@@ -108,38 +101,3 @@ def _seconds(time: Any) -> float:
     if time is None:
         return math.nan
     return iso_seconds(time)[0] if type(time) is str else epoch_seconds(time, 0)
-
-
-def _csv_records(text: Text, refuse: Refuse) -> Iterator[Values]:
-    lines = (line + "\n" for _, some in text.take_lines(refuse) for line in some)
-    rows, header, first = csv.reader(lines), list[str](), 1
-    try:
-        while some := list(islice(rows, _BLOCK)):
-            records: list[Any] = []
-            for row in some:
-                is_header = row[:1] == ["key"] and any("." in name for name in row[1:])
-                if is_header and not any(map(is_plain, row)):
-                    header, row = row, []
-                records.append(_nested(header, row) if row else Skip)
-            yield first, records
-            first += len(some)
-    except csv.Error as error:
-        raise InputError(f"{text.name}:{rows.line_num}: {error}") from None
-
-
-def _nested(header: list[str], row: list[str]) -> dict[str, Any] | None:
-    if len(row) != len(header):
-        return None
-    record: dict[str, Any] = {}
-    for name, cell in zip(header, row, strict=True):
-        group, _, inner = name.partition(".")
-        if group in _NESTED:
-            record.setdefault(group, {})[inner] = cell or None
-        else:
-            record[name] = cell or None
-    key = record.get("key") or ""
-    record["key"] = key[1:] if key.startswith("'") and FORMULA.match(key) else key
-    for name in _TIMES:
-        if is_plain(time := record.get(name) or "") and len(time) < 40:
-            record[name] = int(time) if time.lstrip("-").isdigit() else float(time)
-    return record

@@ -1,27 +1,18 @@
 """Readings from MQTT messages."""
 
-import io
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import orjson
 
 from streamkf.errors import StreamkfError
-from streamkf.formats.jsontext import Skip, parse_leniently, parse_line
-from streamkf.formats.options import MAX_RECORD_BYTES, Message, ReadOptions, Reject, Selection
-from streamkf.formats.packed import looks_packed, unpack_stream
-from streamkf.formats.problems import BadRecord, shown
-from streamkf.formats.sniffing import GPS, INFLUX
-from streamkf.formats.source import Source
-from streamkf.formats.text import BINARY, Text
-from streamkf.formats.values import ValueReader
+from streamkf.formats.codec import Payload, codecs
+from streamkf.formats.codecs.nmea import SENTENCE_OR_REPORT
+from streamkf.formats.fields.values import ValueReader
+from streamkf.formats.limits import MAX_RECORD_BYTES
+from streamkf.formats.options import Message, ReadOptions, Reject, Selection
+from streamkf.formats.problems import BadRecord
 from streamkf.records import Readings
-
-if TYPE_CHECKING:
-    from streamkf.formats.gps.receiver import Receiver
-
-_MOST_RECEIVERS = 100_000
 
 
 class MessageDecoder:
@@ -34,11 +25,11 @@ class MessageDecoder:
     """
 
     def __init__(self, selection: Selection, options: ReadOptions, reject: Reject) -> None:
-        self._selection, self._options = selection, options
+        self._options = options
         self._topic: str | None = None  # None for a message that came on none
         self._place: Callable[[int], str] | None = None
         self._reader = ValueReader(selection, options, reject, self._place_of, lenient=True)
-        self._receivers: dict[str | None, Receiver] = {}
+        self._payload_readers: dict[str, Callable[[Payload], None]] = {}
         self._count = 0
 
     @property
@@ -71,6 +62,7 @@ class MessageDecoder:
         try:
             if len(payload) > MAX_RECORD_BYTES:
                 raise BadRecord(f"the payload is larger than {MAX_RECORD_BYTES:,} bytes")
+            # Strict JSON is by far the commonest, so it is tried before any codec is asked.
             if form in (None, "json", "jsonl") and not _is_gpsd(payload):
                 try:
                     value = orjson.loads(payload)
@@ -79,70 +71,28 @@ class MessageDecoder:
                 else:
                     reader.add_message(value, line, self._topic, arrival)
                     return
-            if form == "msgpack" or (form is None and looks_packed(payload)):
-                runs = unpack_stream([payload], lambda _, reason: reader.refuse(line, reason))
-                for _, values in runs:
-                    for value in values:
-                        reader.add(value, line, self._topic, arrival)
-            elif payload:  # an empty one only clears a retained message
-                self._add_text(payload, line, arrival)
+            if payload:  # an empty one only clears a retained message
+                self._read(Payload(payload, line, self._topic, arrival, self._options.encoding))
         except (BadRecord, StreamkfError) as error:
             reader.refuse(line, str(error))
 
-    def _add_text(self, payload: bytes, line: int, arrival: float | None) -> None:
-        reader, topic, form = self._reader, self._topic, self._options.format
-        text = Text(Source(io.BytesIO(payload), "the payload"), self._options.encoding)
-        whole = "".join(text.take()).strip()
-        lines = whole.split("\n")
-        if form in ("nmea", "gpsd") or (form is None and GPS.search(whole)):
-            self._add_sentences(lines, line, arrival)
-        elif form == "influx" or (form is None and INFLUX.match(lines[0])):
-            from streamkf.formats.influx import add_points
+    def _read(self, payload: Payload) -> None:
+        form = self._options.format or _recognised(payload)
+        if form not in self._payload_readers:
+            make = codecs()[form].payload_reader or codecs()["jsonl"].payload_reader
+            assert make is not None
+            self._payload_readers[form] = make(self._reader)
+        self._payload_readers[form](payload)
 
-            add_points(((line, piece) for piece in lines), reader, self._selection, arrival)
-        elif form == "csv" or (form is None and _looks_like_table(lines, payload)):
-            from streamkf.formats.tables import table_records
 
-            for record in table_records(text, self._selection, self._options):
-                reader.add(record, line, topic, arrival)
-        else:
-            self._add_json(whole, lines, line, arrival)
-
-    def _add_json(self, whole: str, lines: list[str], line: int, arrival: float | None) -> None:
-        try:
-            marked = whole.lower() in map(str.lower, self._options.missing)
-            self._reader.add(None if marked else parse_leniently(whole), line, self._topic, arrival)
-        except BadRecord:
-            if len(lines) == 1 or lines[0].strip() in ("{", "["):
-                raise
-            for piece in lines:
-                try:
-                    if (value := parse_line(piece)) is not Skip:
-                        self._reader.add(value, line, self._topic, arrival)
-                except BadRecord as error:
-                    self._reader.refuse(line, str(error))
-
-    def _add_sentences(self, lines: list[str], line: int, arrival: float | None) -> None:
-        from streamkf.formats.gps.receiver import Receiver
-
-        if self._topic not in self._receivers:
-            if len(self._receivers) >= _MOST_RECEIVERS:
-                del self._receivers[next(iter(self._receivers))]
-            self._receivers[self._topic] = Receiver(self._reader, self._topic)
-        receiver = self._receivers[self._topic]
-        for piece in lines:
-            receiver.feed(piece, line, arrival)
-        receiver.flush()
+def _recognised(payload: Payload) -> str:
+    for name, codec in codecs().items():
+        if codec.matches_payload and codec.matches_payload(payload):
+            return name
+    return "jsonl"
 
 
 def _is_gpsd(payload: bytes) -> bool:
-    return b'"class"' in payload and GPS.search(payload.decode("latin-1")) is not None
-
-
-def _looks_like_table(lines: list[str], payload: bytes) -> bool:
-    if BINARY.search(payload):
-        raise BadRecord(f"{shown(payload)} is not JSON, msgpack or text")
-    separated = any(mark in lines[-1] for mark in ",;\t")
-    named_column = len(lines) > 1 and lines[0].isidentifier() and lines[0].lower() != "nan"
-    numeric = any(character.isdigit() for character in lines[-1])
-    return (separated or named_column) and numeric and not lines[0].startswith(("{", "["))
+    return (
+        b'"class"' in payload and SENTENCE_OR_REPORT.search(payload.decode("latin-1")) is not None
+    )

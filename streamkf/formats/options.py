@@ -1,33 +1,11 @@
-"""What a caller says about its input, and the limits on it. Imports nothing heavy."""
+"""What a caller says about its input. Imports nothing heavy."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import PurePath
 from typing import NamedTuple
 
 from streamkf.errors import UsageError
-
-INPUT_FORMATS = ("jsonl", "json", "csv", "msgpack", "nmea", "gpsd", "gpx", "influx")
-OUTPUT_FORMATS = ("jsonl", "csv", "msgpack", "influx", "gpx", "geojson")
-
-MAX_RECORD_BYTES = 1 << 20  # a line, a message or a msgpack value
-MAX_DOCUMENT_BYTES = 32 << 20  # one value of a JSON document, unless it is the outer array
-MAX_NESTING = 32
-MAX_KEY_LENGTH = 512
-MAX_PICKED_CHANNELS = 64
-
-_SUFFIXES = {
-    ".jsonl": "jsonl",
-    ".ndjson": "jsonl",
-    ".json": "jsonl",
-    ".csv": "csv",
-    ".msgpack": "msgpack",
-    ".mpk": "msgpack",
-    ".lp": "influx",
-    ".influx": "influx",
-    ".gpx": "gpx",
-    ".geojson": "geojson",
-}
+from streamkf.formats.registry import INPUT_FORMATS
 
 # Told the place and the reason for each record that is passed over.
 Reject = Callable[[str, str], None]
@@ -66,6 +44,8 @@ class ReadOptions:
     day_first: bool | None = None
     decimal: str | None = None  # "." or ","
     encoding: str | None = None
+    # With more keys than this, rows of different channels keep their order, which eviction follows.
+    max_keys: int | None = None
 
     def __post_init__(self) -> None:
         if self.format not in (None, *INPUT_FORMATS):
@@ -79,7 +59,7 @@ class ReadOptions:
             except (LookupError, ValueError):
                 raise UsageError(f"--encoding: unknown encoding {self.encoding!r}") from None
         if self.timezone is not None:
-            from streamkf.formats.zones import find_zone
+            from streamkf.formats.times.zones import find_zone
 
             if find_zone(self.timezone) is None:
                 raise UsageError(
@@ -91,12 +71,3 @@ class ReadOptions:
 def field_names(given: str | Sequence[str]) -> tuple[str, ...]:
     """From Python, one name may stand for a list of them."""
     return (given,) if isinstance(given, str) else tuple(given)
-
-
-def format_for_path(path: str) -> str | None:
-    """The output format that a file's name asks for, if any.
-
-    >>> format_for_path("track.GPX"), format_for_path("notes.txt")
-    ('gpx', None)
-    """
-    return _SUFFIXES.get(PurePath(path).suffix.lower())

@@ -1,22 +1,16 @@
 """Readings from a file or a pipe in any format."""
 
-import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import BinaryIO
 
-from streamkf.formats.jsontext import Refuse, Values, parse_document, parse_lines
+from streamkf.formats.codec import Input, codecs
+from streamkf.formats.messages import MessageDecoder
 from streamkf.formats.options import ReadOptions, Reject, Selection
-from streamkf.formats.ordering import oldest_first
-from streamkf.formats.packed import unpack_stream
-from streamkf.formats.recording import read_recording
 from streamkf.formats.sniffing import sniff
-from streamkf.formats.source import PATIENCE, Source
-from streamkf.formats.text import Text
-from streamkf.formats.values import PREVIEW, ValueReader
+from streamkf.formats.text.decoding import Text
+from streamkf.formats.text.source import ByteSource
 from streamkf.records import Readings
-
-Arrival = Callable[[], float | None]
 
 
 def read_readings(
@@ -38,7 +32,7 @@ def read_readings(
     >>> block.channels, block.values.tolist(), block.times.tolist()
     (('Level',), [[1.5]], [1715558400.0])
     """
-    text = Text(Source(stream, name), options.encoding, selection.wanted)
+    text = Text(ByteSource(stream, name), options.encoding, selection.wanted)
     form = sniff(text, options.format, len(selection.wanted))
     yield from read_as(form, text, selection, options, reject, stamp_arrival=stamp_arrival)
 
@@ -52,68 +46,15 @@ def read_as(
     *,
     stamp_arrival: bool = False,
 ) -> Iterator[Readings]:
-    arrival: Arrival = time.time if stamp_arrival else lambda: None
-    place = place_in(text.name, form)
-    if form == "recording":
-        from streamkf.formats.messages import MessageDecoder
-
+    codec = codecs()[form]
+    place = codec.place_in(text.name)
+    if codec.read_messages:
         decoder = MessageDecoder(selection, options, reject)
-        for messages, lines in read_recording(text, reject):
+        for messages, lines in codec.read_messages(text, reject):
             yield from decoder.decode_recorded(messages, lines, place)
-    elif form == "csv":
-        from streamkf.formats.tables import read_table
-
-        blocks = read_table(text, selection, options, reject, arrival)
-        yield from oldest_first(blocks, text.source, least=1)
-    elif form in ("nmea", "gpsd"):
-        from streamkf.formats.gps.reader import read_receiver
-
-        yield from read_receiver(text, ValueReader(selection, options, reject, place))
-    elif form == "gpx":
-        from streamkf.formats.gps.gpx import read_gpx
-
-        yield from read_gpx(text, ValueReader(selection, options, reject, place))
-    elif form == "influx":
-        from streamkf.formats.influx import read_influx
-
-        reader = ValueReader(selection, options, reject, place)
-        yield from oldest_first(read_influx(text, reader, selection, arrival), text.source, least=2)
     else:
-        reader = ValueReader(selection, options, reject, place, later_dates=lambda _: _dates(text))
-        blocks = _read_values(form, text, reader, arrival)
-        yield from oldest_first(blocks, text.source, least=2)
+        assert codec.read, f"{form} is recognised, but has no reader"
+        arrival = time.time if stamp_arrival else lambda: None
+        yield from codec.read(Input(text, selection, options, reject, place, arrival))
     if text.source.cut_short:
         reject(text.name, "the gzip file is cut short")
-
-
-def place_in(name: str, form: str) -> Callable[[int], str]:
-    template = "{}, record {}" if form in ("json", "msgpack") else "{}:{}"
-    return lambda line: template.format(name, line)
-
-
-def parse_values(form: str, text: Text, refuse: Refuse) -> Iterator[Values]:
-    if form == "msgpack":
-        return unpack_stream(text.source.take(), refuse)
-    if form == "json":
-        return parse_document(text, refuse)
-    return (run for lines in text.take_lines(refuse) for run in parse_lines(*lines, refuse))
-
-
-def _dates(text: Text) -> Iterator[str]:
-    """The dates further on that could show whether day or month comes first."""
-    for chunk in text.preview(PATIENCE):
-        yield from re.findall(r'"(\d\d?[-/]\d\d?[-/]\d\d)', chunk)
-
-
-def _read_values(
-    form: str, text: Text, reader: ValueReader, arrival: Arrival
-) -> Iterator[list[Readings]]:
-    as_json, previewed = form == "jsonl", False
-    runs = text.take_lines(reader.refuse) if as_json else parse_values(form, text, reader.refuse)
-    for first, values in runs:
-        if values and not previewed:
-            ahead = parse_lines(first, values[:PREVIEW], lambda line, reason: None)
-            reader.preview((v for _, some in ahead for v in some) if as_json else values)
-            previewed = True
-        reader.add_all(values, first, arrival(), as_json=as_json)
-        yield reader.drain()

@@ -4,13 +4,13 @@ import heapq
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-from streamkf.formats.encoder import json_text, time_column
+from streamkf.formats.codec import codecs
 from streamkf.formats.options import Message, ReadOptions, Reject, Selection
+from streamkf.formats.output.encoder import json_text, time_column
 from streamkf.formats.reading import read_as
-from streamkf.formats.recording import read_recording
 from streamkf.formats.sniffing import sniff
-from streamkf.formats.source import Source
-from streamkf.formats.text import Text
+from streamkf.formats.text.decoding import Text
+from streamkf.formats.text.source import ByteSource
 from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings
 
 
@@ -21,10 +21,10 @@ def read_messages(
 
     Its topic is the reading's key, and its arrival the reading's time (NaN if it has none).
     """
-    text = Text(Source(stream, name), options.encoding, selection.wanted)
+    text = Text(ByteSource(stream, name), options.encoding, selection.wanted)
     form = sniff(text, options.format, len(selection.wanted))
-    if form == "recording":
-        for messages, _ in read_recording(text, reject):
+    if recorded := codecs()[form].read_messages:
+        for messages, _ in recorded(text, reject):
             yield from messages
         return
     # Keys with different channels come in blocks side by side, which must be merged again.

@@ -4,22 +4,13 @@ import re
 from collections import Counter
 
 from streamkf.errors import InputError
-from streamkf.formats.jsontext import is_comment, spans_lines
-from streamkf.formats.numbers import is_number, is_plain
-from streamkf.formats.options import MAX_RECORD_BYTES
-from streamkf.formats.packed import looks_packed
-from streamkf.formats.recording import MARKED
-from streamkf.formats.text import BINARY, Text, marked_encoding
+from streamkf.formats.codec import Head, codecs
+from streamkf.formats.codecs.nmea import SENTENCE_OR_REPORT
+from streamkf.formats.limits import MAX_RECORD_BYTES
+from streamkf.formats.text.decoding import BINARY, Text, marked_encoding
+from streamkf.formats.text.json_lines import is_comment
+from streamkf.formats.text.numbers import is_plain
 
-GPS = re.compile(
-    r"\$[A-Z]{2}(?:GGA|RMC|GLL|GNS|GSA|GSV|GST|VTG|ZDA|TXT),|"
-    r'[{,] ?"class": ?"(?:TPV|SKY|VERSION|DEVICES?|WATCH|GST)"'
-)
-_ANY_SENTENCE = re.compile(r"[$!][A-Z][A-Z0-9]{3,5},[^*$]*\*[0-9A-Fa-f]{2}")
-INFLUX = re.compile(
-    r'[^\s,"{\[](?:\\.|[^\s\\,=])*+(?:,(?:\\.|[^\s\\,=])++=(?:\\.|[^\s\\,])++)*+ '
-    r'(?:\\.|[^\s\\,=])++=(?:"|[-+.\d]|[tTfF]\w*(?:[, ]|$))'
-)
 _OTHER_FILES = {
     b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -36,19 +27,21 @@ _OTHER_FILES = {
 }
 _HEAD = 1 << 16
 _MOST_LINES = 400
+_NUMBER = "number"  # the vote of a bare one, which is a line of JSON or a column of a table
 
 
 def sniff(text: Text, asked: str | None, width: int) -> str:
-    """One of INPUT_FORMATS, or "recording". `width` is the number of channels asked for."""
+    """The name of a format. `width` is the number of channels asked for."""
     if asked not in (None, "jsonl", "json"):
         return asked or ""
     raw = next(text.source.preview(None), b"")[:_HEAD]
     if asked is None and marked_encoding(raw) is None:
+        for name, codec in codecs().items():
+            if codec.matches_bytes and codec.matches_bytes(raw):
+                return name
         for start, what in _OTHER_FILES.items():
             if raw.startswith(start):
                 raise InputError(f"{text.name} is {what}")
-        if looks_packed(raw) and not GPS.search(raw.decode("latin-1")):
-            return "msgpack"
     head, found = "", None
     for chunk in text.preview(None):
         head += chunk
@@ -56,7 +49,7 @@ def sniff(text: Text, asked: str | None, width: int) -> str:
             break
     found = found or _judge(head + "\n", final=True) or "csv"
     if found == "csv" and len(BINARY.findall(head[:_HEAD].encode())) > len(head[:_HEAD]) / 20 + 2:
-        if GPS.search(head):  # a receiver that began with its binary protocol
+        if SENTENCE_OR_REPORT.search(head):  # a receiver that began with its binary protocol
             return "nmea"
         raise InputError(f"{text.name} is not text in a known format; see --format and --encoding")
     if asked is not None and found not in ("recording", "json", "jsonl"):
@@ -71,30 +64,16 @@ def _judge(head: str, *, final: bool) -> str | None:
     lines = [line.strip(" \t\0") for line in whole]
     lines = [line for line in lines if line and not is_comment(line)]
     first = lines[0] if lines else partial.lstrip()
-    if first.startswith("<"):
-        return "gpx" if re.match(r"<[?!]|<(\w+:)?(gpx|kml|html)", first) else None
-    if first.startswith(("{", "[")):
-        if not lines or len(first) > MAX_RECORD_BYTES:
-            holds_list = re.match(r'\[\s*[\[{\d-]|\{.{0,9999}?":\s*\[', first)
-            return ("json" if holds_list else "jsonl") if final or len(first) > _HEAD else None
-        if first in ("{", "[") or (len(lines) > 2 and spans_lines("\n".join(lines) + "\n")):
-            return "json"
-        if final and spans_lines("\n".join(lines) + "\n"):
-            return "json"
-    votes = Counter(_vote(line[:4096], line[-1]) for line in lines)
-    if votes["recording"]:
-        return "recording"
-    # A phone logs dozens of rows of raw measurements for each sentence.
-    if votes["nmea"] > 1 or (
-        votes["nmea"] and (votes["csv"] < 20 or BINARY.search(head[:_HEAD].encode()))
-    ):
-        return "nmea"
-    if votes["number"] and not is_plain(lines[0]) and _vote(first, first[-1]) is None:
-        votes["csv"] += votes.pop("number")  # a column under its name
-    votes["jsonl"] += votes.pop("number", 0)
-    best = max(("jsonl", "influx", "csv"), key=votes.__getitem__)
+    votes = Counter(map(_vote, lines))
+    seen = Head(lines, first, votes, BINARY.search(head[:_HEAD].encode()) is not None, final)
+    for name, codec in codecs().items():
+        if codec.matches_head and (matches := codec.matches_head(seen)) is not False:
+            return name if matches else None
+    under_a_name = votes[_NUMBER] and not is_plain(lines[0]) and _vote(first) is None
+    votes["csv" if under_a_name else "jsonl"] += votes[_NUMBER]
+    best = max(codecs(), key=votes.__getitem__)
     # A serial line is often joined in mid-sentence, and that piece looks like a row.
-    if best == "csv" and not final and BINARY.search(head[:_HEAD].encode()):
+    if best == "csv" and not final and seen.binary:
         return None
     if votes[best]:
         return best
@@ -103,29 +82,14 @@ def _judge(head: str, *, final: bool) -> str | None:
     return None
 
 
-def _vote(line: str, last: str) -> str | None:
-    if line[0] == "{" and MARKED.search(line):
-        return "recording"
-    found = GPS.search(line) or _ANY_SENTENCE.search(line)
-    if found and (line[0] != "{" or "class" in found[0]):
-        return "nmea"
-    if re.search(r"\*[0-9A-F]{2}$", line):
-        return None
-    if re.match(r'\{\s*["}]|\[\s*(?:[\[{"\d+-]|null|NaN)', line) and last in "}],":
-        return "jsonl"
+def _vote(line: str) -> str | None:
+    line = line if len(line) <= 4096 else line[:4096] + line[-1]
     if is_plain(line) or line.lower() in ("null", "nan"):
-        return "number"
-    if INFLUX.match(line):
-        return "influx"
-    if line[0] in "{[":
-        return None
-    cells = re.split(r'[\s,;|"]+', line)
-    dated = re.search(r"\d[-/.]\d\d?[-/.]\d", line)
-    return (
-        "csv"
-        if is_number(line) or (len(cells) > 1 and (dated or any(map(is_plain, cells))))
-        else None
-    )
+        return _NUMBER
+    for name, codec in codecs().items():
+        if codec.matches_line and codec.matches_line(line):
+            return name
+    return None
 
 
 def _is_one_series(text: Text, head: str, width: int) -> bool:

@@ -57,9 +57,6 @@ class Plane(NamedTuple):
             converted += [along_x * cosine + along_y * sine, along_y * cosine - along_x * sine]
         return np.array(converted)
 
-    def all_to_earth(self, states: Floats) -> Floats:
-        return np.array([self.to_earth(state) for state in states])
-
     def following(self, state: Floats) -> "Plane":
         """This plane, anchored anew if the state's position is far from the anchor."""
         x, y = state[:2].tolist()

@@ -20,6 +20,12 @@ from streamkf.models.decimals import to_decimals
 from streamkf.models.matrices import block_diagonal, narrowed, product, root, safe_power
 
 _ILL_CONDITIONED = 1e8  # from here on, even two steps in one lose a millionth of an error bar
+# A model whose matrices never repeat crosses a gap one step at a time.
+MAX_WALKED_GAP = 100_000  # steps
+_SHORT_GAP = 1_000  # beyond this, it is worth asking how far back the state remembers
+_LONGEST_MEMORY = 10_000
+_FORGOTTEN = 1e-20  # of a state's typical size
+_LAST_STEP = 2**62
 
 
 class Transition(NamedTuple):
@@ -101,7 +107,7 @@ class System:
     def phase(self, step: int) -> int:
         """The earliest step from which on the matrices are those from `step` on."""
         if self.cycle == 0 or step < self.prelude:
-            return step
+            return min(step, _LAST_STEP)
         return self.prelude + (step - self.prelude) % self.cycle
 
     def transition(self, step: int, gap: float, *, decimal: bool = False) -> Transition:
@@ -119,6 +125,8 @@ class System:
             move = self.move_into(step + 1, gap)
             return move.in_decimals() if decimal else move
         steps = int(gap)
+        if memory := self._memory(step, steps):
+            return walk(step + steps - memory, step + steps)
         # An unstable system may overflow over a long gap. The watchdog deals with that.
         with np.errstate(over="ignore", invalid="ignore"):
             lead = steps if self.cycle == 0 else min(steps, max(0, self.prelude - step))
@@ -128,6 +136,23 @@ class System:
             if cycles:
                 parts.append(walk(start, start + self.cycle).repeated(cycles))
             return reduce(Transition.then, parts)
+
+    def can_cross(self, step: int, gap: float) -> bool:
+        """Whether `transition` would take no more than so many steps one at a time."""
+        return self.cycle > 0 or gap <= MAX_WALKED_GAP or self._memory(step, int(gap)) is not None
+
+    def _memory(self, step: int, gap: int) -> int | None:
+        """The last steps of a long gap, over which all that came before them is forgotten."""
+        if self.cycle or gap <= _SHORT_GAP:
+            return None
+        scales = self.state_scales
+        remembered = np.diag(1 / scales)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for back in range(min(gap, _LONGEST_MEMORY)):
+                remembered = remembered @ self.move_into(step + gap - back, 1).matrix
+                if np.abs(remembered * scales).max() < _FORGOTTEN:
+                    return back + 1
+        return None
 
     def needs_decimals(self, gap: float) -> bool:
         """Whether the move over so many steps cancels beyond what doubles hold."""

@@ -11,8 +11,8 @@ import msgspec
 
 from streamkf.events import Event
 from streamkf.monitor import metrics, views
-from streamkf.monitor.board import MAX_KEYS, Board
 from streamkf.monitor.inbox import Inbox
+from streamkf.monitor.key_histories import MAX_KEYS, KeyHistories
 from streamkf.monitor.status import ServiceStatus
 from streamkf.monitor.web import HEALTH_PATH, Reply, Route, WebServer
 from streamkf.records import Estimates
@@ -37,7 +37,7 @@ class Monitor:
         self, host: str, port: int, token: str | None, status: Callable[[], ServiceStatus]
     ) -> None:
         self._status = status
-        self._board = Board()
+        self._histories = KeyHistories()
         self._inbox = Inbox()
         self._events: deque[tuple[Event, float]] = deque(maxlen=MAX_KEYS)
         self._metrics = metrics.Metrics(status, self._stale_keys)
@@ -80,21 +80,21 @@ class Monitor:
         worked = 0.0
         while not self._closing.wait(max(_FILING_INTERVAL, _REST_PER_WORK * worked)):
             began, now = time.thread_time(), time.monotonic()
-            self._board.file_blocks(self._inbox.take(), now)
+            self._histories.file_blocks(self._inbox.take(), now)
             for _ in range(len(self._events)):
-                self._board.file_event(*self._events.popleft(), now)
+                self._histories.file_event(*self._events.popleft(), now)
             worked = time.thread_time() - began
 
     def _stale_keys(self) -> int:
-        return self._board.census(time.monotonic()).troubles["stale"]
+        return self._histories.summary(time.monotonic()).troubles["stale"]
 
     def _overview(self, query: Mapping[str, str]) -> Reply:
         search = query.get("search", "")
-        return _json(views.overview(self._board, self._status(), search, time.monotonic()))
+        return _json(views.overview(self._histories, self._status(), search, time.monotonic()))
 
     def _detail(self, query: Mapping[str, str]) -> Reply:
         name, revision = query.get("name", ""), query.get("revision", "")
-        return _json(views.detail(self._board, name, revision, time.monotonic()))
+        return _json(views.detail(self._histories, name, revision, time.monotonic()))
 
     def _health(self, _: Mapping[str, str]) -> Reply:
         if self._status().connected is False:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from streamkf.monitor import packing, series
-from streamkf.monitor.board import Board, KeyRecord
+from streamkf.monitor.key_histories import KeyHistories, KeyHistory
 from streamkf.monitor.status import ServiceStatus
 from streamkf.records import STATUSES, Estimates
 
@@ -13,45 +13,52 @@ _PANELS = 12
 _NIS_WINDOW = 20
 
 
-def overview(board: Board, status: ServiceStatus, search: str, now: float) -> dict[str, Any]:
+def overview(
+    histories: KeyHistories, status: ServiceStatus, search: str, now: float
+) -> dict[str, Any]:
     """The totals, the first keys that hold every word of `search`, and the latest events."""
-    census = board.census(now)
-    names = census.names
+    summary = histories.summary(now)
+    names = summary.names
     for word in search.casefold().split()[:8]:
         names = [name for name in names if word in name.casefold()]
-    listed = ((name, board.records.get(name)) for name in names[:LISTED_KEYS])
+    listed = ((name, histories.records.get(name)) for name in names[:LISTED_KEYS])
     return {
         "clock": now,
         "readings": status.counts.get("readings", 0),
         "drops": status.drops,
         "connected": status.connected,
-        "total": len(census.names),
-        "troubles": census.troubles,
+        "total": len(summary.names),
+        "troubles": summary.troubles,
         "matches": len(names),
         "keys": [_summary(name, record, now) for name, record in listed if record],
-        "events": _events(board, None),
+        "events": _events(histories, None),
     }
 
 
-def detail(board: Board, name: str, known_revision: str, now: float) -> dict[str, Any] | None:
+def detail(
+    histories: KeyHistories, name: str, known_revision: str, now: float
+) -> dict[str, Any] | None:
     """One key, with its rows unless the page has them already."""
-    record = board.records.get(name)
+    record = histories.records.get(name)
     if record is None:
         return None
-    board.watch(name)
+    histories.watch(name)
     revision = f"{record.first_heard}/{record.revision}"
-    document = _summary(name, record, now) | {"revision": revision, "events": _events(board, name)}
+    document = _summary(name, record, now) | {
+        "revision": revision,
+        "events": _events(histories, name),
+    }
     if record.history and revision != known_revision:
         document["chart"] = _chart(packing.unpack(name, *record.history))
     return document
 
 
-def _summary(name: str, record: KeyRecord, now: float) -> dict[str, Any]:
+def _summary(name: str, record: KeyHistory, now: float) -> dict[str, Any]:
     age = None if record.last_reading is None else now - record.last_reading
     return {"name": name, "state": record.state(now), "age": age, "latest": _latest(name, record)}
 
 
-def _latest(name: str, record: KeyRecord) -> dict[str, Any] | None:
+def _latest(name: str, record: KeyHistory) -> dict[str, Any] | None:
     """The newest value of the key's first quantity, which for a position is its speed."""
     if record.history is None:
         return None
@@ -63,10 +70,10 @@ def _latest(name: str, record: KeyRecord) -> dict[str, Any] | None:
     return {"name": panels[0].label, "estimate": panels[0].estimate.item(), "margin": margin}
 
 
-def _events(board: Board, key: str | None) -> list[dict[str, Any]]:
+def _events(histories: KeyHistories, key: str | None) -> list[dict[str, Any]]:
     events = [
         {"id": number, "time": time, "kind": event.kind, "key": event.key, "text": event.message}
-        for number, time, event in reversed(board.events.copy())
+        for number, time, event in reversed(histories.events.copy())
         if key is None or event.key == key
     ]
     return events[:_LISTED_EVENTS]

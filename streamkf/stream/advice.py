@@ -6,8 +6,8 @@ from datetime import timedelta
 import numpy as np
 
 from streamkf.errors import UsageError, warn_unused
+from streamkf.filters.linear.arithmetic.compiled_model import in_steps
 from streamkf.filters.linear.future_inputs import planned_inputs
-from streamkf.filters.plan import in_steps
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.models.checks import suggestion

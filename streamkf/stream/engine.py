@@ -1,37 +1,26 @@
-"""(state, readings) -> (state, estimates), for any number of keys. It does no input or output."""
+"""(state, readings) -> (state, estimates), for any number of keys. It does no input or output.
 
-import logging
-from collections.abc import Callable, Iterable
+A reading goes through four stages, once and in this order:
 
-import numpy as np
+    key table -> reorder -> clock -> filter, with its range and lag
+"""
+
+import math
+from collections.abc import Iterable
 
 from streamkf.errors import DivergenceError
-from streamkf.events import Event, EventKind, log_event
-from streamkf.filters import checkpoint
+from streamkf.events import Event, Listener, log_event
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Readings
 from streamkf.stream.advice import advise_on_first_readings
-from streamkf.stream.bank import Interrupted
-from streamkf.stream.banks import Banks
-from streamkf.stream.clock import Notice, Timing, Verdict
+from streamkf.stream.clock import Clock, Jump
+from streamkf.stream.filtering import Interrupted
+from streamkf.stream.key_state import KeyState, not_on, silent
+from streamkf.stream.key_table import KeyTable, Recall
 from streamkf.stream.reorder import Reorder
-from streamkf.stream.roster import Recall, Roster
+from streamkf.stream.stages import FilterStages
 from streamkf.stream.staleness import newly_stale
-from streamkf.stream.track import Track, silent
-
-_log = logging.getLogger("streamkf")
-_DROPS = {
-    Verdict.LATE: ("late", "is older than one before it; --reorder SECONDS sorts such readings"),
-    Verdict.DUPLICATE: ("duplicate", "repeats an earlier time; --key FIELD tells sensors apart"),
-    Verdict.CROWDED: ("crowded", "falls in the same step as the last; check the model's period"),
-}
-_NOTICES = {
-    Notice.UNDONE: (EventKind.WILD_TIME, "a time far in the future was a slip, and is set aside"),
-    Notice.FOLLOWED: (EventKind.CLOCK_RESET, "the sensor's clock went back; following it"),
-    Notice.EMPTIED: (EventKind.STALE, "stale: the readings that arrive have no values in them"),
-    Notice.RESUMED: (EventKind.RESUMED, "readings have resumed"),
-}
 
 
 class Engine:
@@ -43,169 +32,136 @@ class Engine:
         model: Model | None,
         settings: Settings,
         *,
-        on_event: Callable[[Event], object] | None = None,
+        on_event: Listener | None = None,
         recall: Recall | None = None,
-        banks: type[Banks] = Banks,
     ) -> None:
         self._model, self._settings, self._on_event = model, settings, on_event
         shape = settings.method, settings.lag, ",".join(sorted(settings.angles))
         self.fingerprint = "/".join(map(str, (model.fingerprint if model else "learned", *shape)))
         self._reorder = Reorder(settings.reorder)
-        filters = banks(model, settings, self._emit)
-        self._roster = Roster(filters, self._reorder, self.fingerprint, recall, settings.max_keys)
-        drops = (name for name, _ in _DROPS.values())
-        self._counts = dict.fromkeys(("readings", "estimates", *drops, "evicted"), 0)
+        self._clock = Clock(settings.stale_after, self._emit)
+        self._stages = FilterStages(model, settings, self._emit)
+        self._keys = KeyTable(
+            self._stages, self._reorder, self.fingerprint, recall, settings.max_keys
+        )
+        self._durable = recall is not None
+        self._readings = self._estimates = self._evicted = 0
         self._failure: DivergenceError | None = None
 
     @property
     def counts(self) -> dict[str, int]:
-        return self._counts | {"late": self._counts["late"] + self._reorder.late}
+        dropped = self._clock.dropped | {"late": self._clock.dropped["late"] + self._reorder.late}
+        passed = {"readings": self._readings, "estimates": self._estimates}
+        return passed | dropped | {"evicted": self._evicted}
 
     @property
     def key_count(self) -> int:
-        return len(self._roster.tracks)
+        return len(self._keys.states)
 
     def process(self, readings: Readings, now: float = 0.0) -> list[Estimates]:
-        self._begin(now)
-        if len(readings) and not self._counts["readings"]:
+        self._raise_failure()
+        if len(readings) and not self._readings:
             advise_on_first_readings(readings, self._model, self._settings)
-        self._counts["readings"] += len(readings)
-        tracks = self._roster.tracks_of(readings)
-        self._roster.heard_from(tracks)
-        out = self._roster.take_drained()
-        if self._settings.reorder or self._reorder.holds_any:
-            out += self._release(self._reorder.add(readings, now))
-        else:
-            out += self._filter(tracks, readings)
-        if excess := self._roster.excess():
-            out += self._evict(excess)
+        self._readings += len(readings)
+        out, start = [], 0
+        # Keys are evicted at the very row that is one too many, so a block's length is no matter.
+        while start < len(readings):
+            states = self._keys.hear(readings, start, now)
+            stop = start + len(states)
+            block = readings if len(states) == len(readings) else readings.take(slice(start, stop))
+            if self._settings.reorder or self._reorder.holds_any:
+                out += self._filter_released(self._reorder.add(block, now))
+            else:
+                out += self._filter(states, block)
+            if excess := self._keys.excess():
+                out += self._evict(excess)
+            start = stop
         return self._counted(out)
 
     def tick(self, now: float) -> list[Estimates]:
-        """Let time pass on a live source: stop waiting for stragglers, and see to silent keys."""
-        self._begin(now)
-        out = self._release(self._reorder.flush(self._reorder.waiting(now)))
-        for event in newly_stale(self._roster.tracks, now, self._settings.stale_after):
+        """Let time pass on a live source: release reordered rows, and see to silent keys."""
+        self._raise_failure()
+        out = self._filter_released(self._reorder.flush(self._reorder.waiting(now)))
+        for event in newly_stale(self._keys.states, now, self._settings.stale_after):
             self._emit(event)
         if self._settings.evict_after is not None:
-            out += self._evict(silent(self._roster.tracks, now, self._settings.evict_after, 0))
+            out += self._evict(silent(self._keys.states, now, self._settings.evict_after, 0))
         return self._counted(out)
 
     def finish(self) -> list[Estimates]:
         """All that `reorder` and `lag` still hold back."""
-        self._begin(self._roster.now)
-        out = self._drain(list(self._roster.tracks.values()))
-        if self._failure:
-            raise self._failure
+        self._raise_failure()
+        out = self._drain(list(self._keys.states.values()))
+        self._raise_failure()
         return self._counted(out)
 
     def wake(self, keys: Iterable[str], now: float = 0.0) -> dict[str, tuple[str, ...]]:
         """Recall stored keys, so that they are drained and reported stale though they never send
         again. Past the limit on keys, only those that hold rows back are kept. Returns the
         channels of every key."""
-        self._roster.now = now
-        return self._roster.wake(keys)
+        return self._keys.wake(keys, now)
 
     def checkpoints(self) -> dict[str, bytes]:
         """Of the keys that changed since the last call."""
-        return self._roster.checkpoints()
+        return self._keys.checkpoints()
 
     def learned_models(self) -> dict[str, Model]:
-        models = {key: track.bank.learned(track) for key, track in self._roster.tracks.items()}
+        models = {
+            key: state.stage.estimator.model(state.filter, timed=not math.isnan(state.time))
+            for key, state in self._keys.states.items()
+            if state.stage
+        }
         return {key: model for key, model in models.items() if model is not None}
 
-    def _begin(self, now: float) -> None:
+    def _filter(self, states: list[KeyState], block: Readings) -> list[Estimates]:
+        if self._failure:
+            return []
+        stage, out = self._stages.for_channels(block.channels), []
+        for state in not_on(stage, states):
+            out += self._stages.move(state, stage, block.channels)
+        step = stage.estimator.period, stage.estimator.continuous
+        try:
+            for part in self._clock.accept(states, block, *step):
+                out += stage.follow(part) if isinstance(part, Jump) else stage.filter(part)
+        except Interrupted as interrupted:
+            if self._durable:  # nothing of this block is stored, so a new run meets it again
+                raise interrupted.cause from None
+            self._failure = interrupted.cause
+            out += interrupted.estimates
+        return out
+
+    def _filter_released(self, blocks: list[Readings]) -> list[Estimates]:
+        out = []
+        for block in blocks:
+            states = [self._keys.states[key] for key in block.keys]
+            self._keys.mark_changed(states)
+            out += self._filter(states, block)
+        return out
+
+    def _drain(self, states: list[KeyState]) -> list[Estimates]:
+        out = self._filter_released(self._reorder.flush(state.key for state in states))
+        for state in states:
+            if state.held:
+                out += state.stage.drain(state)
+                self._keys.mark_changed([state])
+        return out
+
+    def _evict(self, states: list[KeyState]) -> list[Estimates]:
+        out = self._drain(states)
+        for state in states:
+            self._keys.remove(state)
+        self._evicted += len(states)
+        return out
+
+    def _raise_failure(self) -> None:
         if self._failure:
             raise self._failure
-        self._roster.now = now
 
     def _counted(self, out: list[Estimates]) -> list[Estimates]:
-        self._counts["estimates"] += sum(map(len, out))
+        self._estimates += sum(map(len, out))
         return out
 
     def _emit(self, event: Event) -> None:
         log_event(event)
         if self._on_event is not None:
             self._on_event(event)
-
-    def _release(self, blocks: list[Readings]) -> list[Estimates]:
-        out = []
-        for block in blocks:
-            tracks = self._roster.tracks_of(block)
-            self._roster.changed(tracks)
-            out += self._roster.take_drained() + self._filter(tracks, block)
-        return out
-
-    def _filter(self, tracks: list[Track], block: Readings) -> list[Estimates]:
-        if not tracks or self._failure:
-            return []
-        bank = tracks[0].bank
-        timing = Timing(tracks, block, bank.period, bank.continuous, self._settings.stale_after)
-        if timing.dropped:
-            self._count_drops(block, timing)
-        out: list[Estimates] = []
-        start = 0
-        try:
-            for row, notice in timing.notices:
-                if notice & (Notice.JUMPED | Notice.UNDONE):
-                    out += self._filter_part(tracks, block, timing, start, row)
-                    out += self._try_jump(tracks[row], undo=bool(notice & Notice.UNDONE))
-                    start = row
-                for flag, (kind, message) in _NOTICES.items():
-                    if notice & flag:
-                        self._emit(Event(kind, message, int(timing.seq[row]), tracks[row].key))
-            out += self._filter_part(tracks, block, timing, start, len(tracks))
-        except Interrupted as interrupted:
-            if self._roster.durable:  # nothing of this block is stored, so a new run meets it again
-                raise interrupted.cause from None
-            self._failure = interrupted.cause
-            out += interrupted.estimates
-        return out
-
-    def _count_drops(self, block: Readings, timing: Timing) -> None:
-        for verdict, (name, cause) in _DROPS.items():
-            rows = np.flatnonzero(timing.verdicts == verdict)
-            if len(rows) and not self._counts[name]:
-                place = {"key": block.keys[rows[0]], "seq": int(timing.seq[rows[0]])}
-                message = "dropped a reading that %s (more are only counted, as %s)"
-                _log.warning(message, cause, name, extra=place)
-            self._counts[name] += len(rows)
-
-    def _filter_part(
-        self, tracks: list[Track], block: Readings, timing: Timing, start: int, stop: int
-    ) -> list[Estimates]:
-        gaps, seq = timing.gaps, timing.seq
-        if timing.dropped or stop - start < len(tracks):
-            rows = start + np.flatnonzero(timing.verdicts[start:stop] == Verdict.TAKEN)
-            tracks = [tracks[row] for row in rows.tolist()]
-            block, gaps, seq = block.take(rows), gaps[rows], seq[rows]
-        return tracks[0].bank.filter(tracks, block, gaps, seq) if tracks else []
-
-    @staticmethod
-    def _try_jump(track: Track, *, undo: bool) -> list[Estimates]:
-        """Keep the filter as it is before a jump in time, or go back to it."""
-        held: list[Estimates] = []
-        if not undo:
-            track.undo = checkpoint.pack("", track.bank.state(track))
-        elif track.undo is not None:
-            held = track.bank.drain(track)
-            with checkpoint.unpacked(track.undo, "") as state:
-                track.bank.restore(track, state)
-            track.bank.drain(track)  # what it held then has all gone out since
-            track.undo = None
-        return held
-
-    def _drain(self, tracks: list[Track]) -> list[Estimates]:
-        out = self._release(self._reorder.flush(track.key for track in tracks))
-        for track in tracks:
-            if held := track.bank.drain(track):
-                out += held
-                self._roster.changed([track])
-        return out
-
-    def _evict(self, tracks: list[Track]) -> list[Estimates]:
-        out = self._drain(tracks)
-        for track in tracks:
-            self._roster.remove(track)
-        self._counts["evicted"] += len(tracks)
-        return out

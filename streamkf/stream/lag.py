@@ -7,51 +7,51 @@ import numpy as np
 
 from streamkf.filters.estimator import Estimator, Plain
 from streamkf.records import FIELDS, Columns, Layout, Stamp, as_table, flags_of, from_table
-from streamkf.stream.track import Track
+from streamkf.stream.key_state import KeyState
 
 _Held = tuple[Stamp, list[float]]  # a record's stamp, and its fields that are not late
 
 
-class Delay:
+class LagStage:
     def __init__(self, estimator: Estimator[Any]) -> None:
         self._estimator, self._layout = estimator, estimator.layout
         self._fields = [f for f in self._layout.fields[1:] if f.name not in estimator.late]
         self._width = sum(map(self._layout.width, self._fields))
 
     def exchange(
-        self, tracks: list[Track], stamps: list[Stamp], columns: Columns
+        self, states: list[KeyState], stamps: list[Stamp], columns: Columns
     ) -> tuple[list[str], list[Stamp], Columns]:
         """Take in these records, and give out those that they complete."""
         rows, due = [], []
         fresh = zip(stamps, as_table(columns, self._fields).tolist(), strict=True)
         for row, record in enumerate(fresh):
-            held = tracks[row].held
+            held = states[row].held
             held.append(record)
             if len(held) > self._estimator.lag:
                 rows.append(row)
                 due.append(held.popleft())
         late = {name: columns[name][rows] for name in self._estimator.late}
-        return [tracks[row].key for row in rows], *self._records(due, late)
+        return [states[row].key for row in rows], *self._records(due, late)
 
-    def drain(self, track: Track) -> tuple[list[str], list[Stamp], Columns]:
-        due, track.held = list(track.held), deque()
-        late = self._estimator.drain(track.filter, len(due))
-        return [track.key] * len(due), *self._records(due, late)
+    def drain(self, state: KeyState) -> tuple[list[str], list[Stamp], Columns]:
+        due, state.held = list(state.held), deque()
+        late = self._estimator.drain(state.filter, len(due))
+        return [state.key] * len(due), *self._records(due, late)
 
     def _records(self, due: list[_Held], late: Columns) -> tuple[list[Stamp], Columns]:
         table = np.reshape([numbers for _, numbers in due], (len(due), self._width))
         return [stamp for stamp, _ in due], from_table(table, self._fields, self._layout) | late
 
-    def state(self, track: Track) -> Plain:
-        return [field.name for field in self._fields], list(track.held)
+    def dump(self, state: KeyState) -> Plain:
+        return [field.name for field in self._fields], list(state.held)
 
-    def restore(self, track: Track, names: list[str], held: list[_Held]) -> None:
+    def load(self, state: KeyState, names: list[str], held: list[_Held]) -> None:
         """The run that held them may have had other fields."""
         if held and names != [field.name for field in self._fields]:
             numbers = _rearranged([row for _, row in held], names, self._layout)
             table = as_table(numbers, self._fields).tolist()
             held = [(stamp, row) for (stamp, _), row in zip(held, table, strict=True)]
-        track.held = deque(held)
+        state.held = deque(held)
 
 
 def _rearranged(rows: list[list[float]], names: list[str], layout: Layout) -> Columns:

@@ -16,7 +16,7 @@ MAX_HELD = 10_000  # readings a key; past that the oldest goes early
 _STRAYS = 3
 
 
-class Row(NamedTuple):
+class HeldReading(NamedTuple):
     time: float
     order: int  # of arrival
     key: str
@@ -31,8 +31,8 @@ class Row(NamedTuple):
 
 @dataclass(slots=True)
 class _Queue:
-    heap: list[Row] = field(default_factory=list)
-    strays: list[Row] = field(default_factory=list)
+    heap: list[HeldReading] = field(default_factory=list)
+    strays: list[HeldReading] = field(default_factory=list)
     newest: float = -math.inf
     count: int = 0
     heard: float = 0.0
@@ -49,7 +49,7 @@ class Reorder:
         return bool(self._queues)
 
     def add(self, block: Readings, now: float) -> list[Readings]:
-        due: list[Row] = []
+        due: list[HeldReading] = []
         for row in _rows(block):
             if row.arrived or math.isnan(row.time):
                 due += [*self._flush(row.key), row]
@@ -59,7 +59,7 @@ class Reorder:
             due += self._admit(queue, row._replace(order=queue.count))
         return _blocks(due)
 
-    def _admit(self, queue: _Queue, row: Row) -> Iterator[Row]:
+    def _admit(self, queue: _Queue, row: HeldReading) -> Iterator[HeldReading]:
         if row.time >= queue.newest - self._seconds:
             self.late += len(queue.strays)
             queue.strays.clear()
@@ -76,7 +76,7 @@ class Reorder:
         while heap and (heap[0].time < queue.newest - self._seconds or len(heap) > MAX_HELD):
             yield heapq.heappop(heap)
 
-    def _flush(self, key: str) -> list[Row]:
+    def _flush(self, key: str) -> list[HeldReading]:
         queue = self._queues.pop(key, None)
         return [*sorted(queue.heap), *queue.strays] if queue else []
 
@@ -87,29 +87,29 @@ class Reorder:
         """The keys that have sent nothing for a whole window."""
         return [key for key, queue in self._queues.items() if now - queue.heard > self._seconds]
 
-    def state(self, key: str) -> Any:
+    def dump(self, key: str) -> Any:
         queue = self._queues.get(key)
         return queue and (queue.heap, queue.strays, queue.newest, queue.count)
 
-    def restore(self, key: str, state: Any, now: float) -> None:
+    def load(self, key: str, state: Any, now: float) -> None:
         if state:
-            heap, strays = ([Row(*row) for row in rows] for rows in state[:2])
+            heap, strays = ([HeldReading(*row) for row in rows] for rows in state[:2])
             self._queues[key] = _Queue(heap, strays, state[2], state[3], now)
 
 
-def _rows(block: Readings) -> Iterator[Row]:
+def _rows(block: Readings) -> Iterator[HeldReading]:
     def optional(column: Any) -> Iterable[Any]:
         return itertools.repeat(None) if column is None else column.tolist()
 
     return map(
-        Row,
+        HeldReading,
         *(block.times.tolist(), itertools.repeat(0), block.keys, block.stamps),
         *(itertools.repeat(block.channels), block.values.tolist()),
         *map(optional, (block.inputs, block.sigmas, block.dilutions, block.arrived)),
     )
 
 
-def _blocks(rows: list[Row]) -> list[Readings]:
+def _blocks(rows: list[HeldReading]) -> list[Readings]:
     def optional(column: Sequence[Any], dtype: type = np.float64) -> Any:
         return None if all(item is None for item in column) else np.array(column, dtype=dtype)
 

@@ -15,12 +15,12 @@ def tagged(state: Plain, estimator: Estimator[Any]) -> tuple[str, Plain, Plain]:
     kind = estimator.tag.partition("/")[0]
     if kind == "adaptive":
         return "learned/1", state, None
-    (core, lag), plane = state if kind == "positions" else (state, None)
-    held, *riders = lag or [[]]
+    (flat, lag), plane = state if kind == "positions" else (state, None)
+    held, *lagged = lag or [[]]
     if plane is None:
-        return "linear/1", (core, riders), (_HELD, held)
+        return "linear/1", (flat, lagged), (_HELD, held)
     held = [(stamp, _with_motion(numbers, len(estimator.layout.stds))) for stamp, numbers in held]
-    return "positions/1", ((core, riders), plane), (_HELD, held)
+    return "positions/1", ((flat, lagged), plane), (_HELD, held)
 
 
 def _with_motion(numbers: list[float], states: int) -> list[float]:

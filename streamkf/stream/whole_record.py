@@ -1,42 +1,85 @@
-"""Smoothing a whole recording, on the same clock and keys as a run."""
+"""A whole recording, key by key, through the same reordering and clock as a run."""
 
-import sys
-from collections.abc import Iterable
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 
+import numpy as np
+
+from streamkf.events import log_event
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
-from streamkf.records import Estimates, Readings
-from streamkf.stream.bank import Bank
-from streamkf.stream.banks import Banks
-from streamkf.stream.engine import Engine
-from streamkf.stream.estimating import Estimating
-from streamkf.stream.holding import Holding
-from streamkf.stream.track import Track
+from streamkf.records import Estimates, Readings, joined
+from streamkf.stream.advice import advise_on_first_readings
+from streamkf.stream.clock import Clock, Jump, TimedRows
+from streamkf.stream.key_state import KeyState
+from streamkf.stream.reorder import Reorder
+from streamkf.stream.stages import FilterStages
+
+# For some channels: the period, and whether gaps are in seconds. See `Clock.accept`.
+StepOf = Callable[[tuple[str, ...]], tuple[float | None, bool]]
+
+
+def whole_records(
+    readings: Iterable[Readings], reorder_seconds: float, step_of: StepOf
+) -> tuple[list[TimedRows], dict[str, int]]:
+    """All the rows of each key, and the counts of those that were dropped."""
+    reorder, clock = Reorder(reorder_seconds), Clock(None, log_event)
+    states: dict[str, KeyState] = {}
+    parts: dict[KeyState, list[TimedRows]] = defaultdict(list)
+    before_jump: dict[KeyState, int] = {}
+
+    def in_order() -> Iterator[Readings]:
+        for block in readings:
+            new = (key for key in dict.fromkeys(block.keys) if key not in states)
+            states.update({key: KeyState(key, block.channels) for key in new})
+            yield from reorder.add(block, 0.0) if reorder_seconds else [block]
+        yield from reorder.flush(states)
+
+    for block in in_order():
+        own = [states[key] for key in block.keys]
+        for part in clock.accept(own, block, *step_of(block.channels)):
+            if not isinstance(part, Jump):
+                for state, rows in _by_key(part):
+                    parts[state].append(rows)
+            elif part.undone:
+                del parts[part.state][before_jump.pop(part.state) :]
+            else:
+                before_jump[part.state] = len(parts[part.state])
+    dropped = clock.dropped | {"late": clock.dropped["late"] + reorder.late}
+    return [_joined(parts[state]) for state in states.values() if parts[state]], dropped
 
 
 def smooth_readings(
     readings: Iterable[Readings], model: Model | None, settings: Settings
 ) -> tuple[list[Estimates], dict[str, int]]:
-    """One block a key, and the engine's counts."""
-    settings = replace(settings, max_keys=sys.maxsize)
-    engine = Engine(model, settings, banks=_HoldingBanks)
-    for block in readings:
-        engine.process(block)
-    return engine.finish(), engine.counts
+    """One block a key, and the counts that an engine would give."""
+    stages, count = FilterStages(model, settings, log_event), 0
+
+    def advised() -> Iterator[Readings]:
+        nonlocal count
+        for block in readings:
+            if len(block) and not count:
+                advise_on_first_readings(block, model, settings)
+            count += len(block)
+            yield block
+
+    def step_of(channels: tuple[str, ...]) -> tuple[float | None, bool]:
+        estimator = stages.for_channels(channels).estimator
+        return estimator.period, estimator.continuous
+
+    records, dropped = whole_records(advised(), settings.reorder, step_of)
+    smoothed = [stages.for_channels(timed.block.channels).smooth(timed) for timed in records]
+    return smoothed, {"readings": count, "estimates": sum(map(len, smoothed)), **dropped}
 
 
-class _HoldingBanks(Banks):
-    def _bank(self, channels: tuple[str, ...]) -> Bank:
-        return _Smoothing(self._estimating(channels))
+def _by_key(timed: TimedRows) -> Iterator[tuple[KeyState, TimedRows]]:
+    rows: dict[KeyState, list[int]] = defaultdict(list)
+    for row, state in enumerate(timed.states):
+        rows[state].append(row)
+    return ((state, timed.take(np.array(own))) for state, own in rows.items())
 
 
-class _Smoothing(Holding):
-    """Smooths a key's rows when it is drained."""
-
-    def __init__(self, stage: Estimating) -> None:
-        self._stage, self.kind = stage, stage.kind
-        self.period, self.continuous = stage.period, stage.continuous
-
-    def drain(self, track: Track) -> list[Estimates]:
-        return [self._stage.smooth(*self.release(track))] if track.filter else []
+def _joined(parts: list[TimedRows]) -> TimedRows:
+    states, blocks, gaps, seq = zip(*parts, strict=True)
+    every = [state for some in states for state in some]
+    return TimedRows(every, joined(blocks), np.concatenate(gaps), np.concatenate(seq))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
 
 from streamkf.errors import CheckpointError
 from streamkf.transports.files import naming, sync_folder
-from streamkf.transports.pipeline import Out, Parcel, Target
+from streamkf.transports.pipeline import EncodedOutput, Out, Target
 
 if TYPE_CHECKING:
     from streamkf.stream.store import Store
@@ -61,15 +61,15 @@ class StreamTarget(Target[Out]):
         self._shared = stream is sys.stdout.buffer
         self._name = "stdout" if self._shared else stream.name
 
-    def stage(self, outputs: Sequence[Out]) -> Parcel:
+    def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
         return [(None, data) for data in map(self._encoding.encode, outputs) if data]
 
-    def send(self, parcel: Parcel) -> None:
+    def send(self, encoded: EncodedOutput) -> None:
         with _STDOUT if self._shared else nullcontext(), naming(self._name):
-            for _, data in parcel:
+            for _, data in encoded:
                 _write_all(self._stream, data)
             self._stream.flush()
-        self.sent = self.delivered = self.sent + len(parcel)
+        self.sent = self.delivered = self.sent + len(encoded)
 
     def finish(self) -> None:
         if self.sent:
@@ -141,7 +141,7 @@ class FileTarget(Target[Out]):
             if self._sync:
                 os.fsync(file.fileno())
 
-    def stage(self, outputs: Sequence[Out]) -> Parcel:
+    def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
         if data := b"".join(map(self._encoding.encode, outputs)):
             self._write(data)
             self._size, self._tail = self._size + len(data), (self._tail + data[-_TAIL:])[-_TAIL:]

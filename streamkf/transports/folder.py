@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from streamkf.stream.store import Store
 from streamkf.transports.files import naming, sync_folder
-from streamkf.transports.pipeline import Out, Parcel, Target
+from streamkf.transports.pipeline import EncodedOutput, Out, Target
 
 LARGEST_FILE = 128 << 20
 _OPEN = ".part"
@@ -46,7 +46,7 @@ class FolderTarget(Target[Out]):
     def _open_path(self) -> Path:
         return self._folder / f".{self._name}{_OPEN}"
 
-    def stage(self, outputs: Sequence[Out]) -> Parcel:
+    def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
         # Here all that the file holds has been committed.
         if time.monotonic() >= self._due or self._size >= LARGEST_FILE:
             self.finish()

@@ -1,6 +1,6 @@
-"""Moves batches from any source, through some work, to any target, in the order that loses nothing.
+"""Moves batches from a source, through a processor, to a target, in the order that loses nothing.
 
-1. Take all that has arrived, and work on it.
+1. Take all that has arrived, and process it.
 2. Commit the checkpoints, the source's place and receipts, and the output, together.
 3. Send the output.
 4. When the target has it and the commit is on the disk, acknowledge the input.
@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from streamkf.errors import CheckpointError, DivergenceError, InputError, StreamkfError
-from streamkf.transports.ledger import Debt, Ledger
+from streamkf.transports.acknowledging import Acknowledger, PendingBatch
 from streamkf.transports.waiting import Waiter
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ In = TypeVar("In")
 Out = TypeVar("Out")
 
 # Encoded output: (key, payload) for each message, or (None, bytes) for a stream.
-Parcel = Sequence[tuple[str | None, bytes]]
+EncodedOutput = Sequence[tuple[str | None, bytes]]
 
 MAX_BACKLOG = 2_000  # undelivered messages at which no more input is taken
 GRACE = 5.0  # seconds that a stop waits for the output to be delivered
@@ -66,11 +66,11 @@ class Target(Generic[Out]):
     sent = 0
     delivered = 0  # of those sent, counting from the first without a gap
 
-    def stage(self, outputs: Sequence[Out]) -> Parcel:
+    def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
         """Encode for `send`. A file can be cut back to its marks, so it is written here instead."""
         raise NotImplementedError
 
-    def send(self, parcel: Parcel) -> None:
+    def send(self, encoded: EncodedOutput) -> None:
         raise NotImplementedError
 
     def marks(self) -> Mapping[str, object]:
@@ -80,7 +80,7 @@ class Target(Generic[Out]):
         """All that will be sent has been."""
 
 
-class Work(Generic[In, Out]):
+class Processor(Generic[In, Out]):
     def process(self, items: Sequence[In], now: float) -> Sequence[Out]:
         raise NotImplementedError
 
@@ -94,8 +94,8 @@ class Work(Generic[In, Out]):
         return {}
 
 
-class Relay(Work[In, In]):
-    """No work at all."""
+class Relay(Processor[In, In]):
+    """Passes its input on unchanged."""
 
     count = 0
 
@@ -108,23 +108,23 @@ class Pipeline(Generic[In, Out]):
     def __init__(
         self,
         source: Source[In],
-        work: Work[In, Out],
+        processor: Processor[In, Out],
         target: Target[Out],
         waiter: Waiter,
         store: "Store | None" = None,
         on_batch: Callable[[Batch[In]], None] | None = None,
     ) -> None:
-        self._source, self._work, self._target = source, work, target
+        self._source, self._processor, self._target = source, processor, target
         self._waiter, self._store, self._on_batch = waiter, store, on_batch
-        self._ledger = Ledger(store, waiter.wake)
+        self._acknowledger = Acknowledger(store, waiter.wake)
         self._deadline = math.inf
 
     def run(self) -> None:
         """Until the source ends or the waiter is stopped."""
-        with contextlib.closing(self._ledger):
+        with contextlib.closing(self._acknowledger):
             self._recover()
             try:
-                self._flow()
+                self._until_ended()
             except (InputError, DivergenceError):
                 self._waiter.stop()
                 with contextlib.suppress(StreamkfError):  # the first failure is the one to report
@@ -132,24 +132,26 @@ class Pipeline(Generic[In, Out]):
                 raise
             self._drain()
 
-    def _flow(self) -> None:
-        source, work, target = self._source, self._work, self._target
+    def _until_ended(self) -> None:
+        source, processor, target = self._source, self._processor, self._target
         next_tick = time.monotonic() + _TICK
         while self._has_time() and not source.ended:
             now = time.monotonic()
             patience = _TICK / 4
             if target.sent - target.delivered < MAX_BACKLOG:
                 if (batch := source.take()) is not None:
-                    self._advance(work.process(batch.items, now if source.live else 0.0), batch)
+                    self._advance(
+                        processor.process(batch.items, now if source.live else 0.0), batch
+                    )
                     if self._on_batch:
                         self._on_batch(batch)
                 if source.live and now >= next_tick:
-                    self._advance(work.tick(now), Batch())
+                    self._advance(processor.tick(now), Batch())
                     next_tick = now + _TICK
                 patience = 0.0 if source.ended else min(patience, source.next_in())
-            self._waiter.wait(min(patience, self._ledger.settle(target.delivered)))
+            self._waiter.wait(min(patience, self._acknowledger.acknowledge_due(target.delivered)))
         if self._store is None or not self._waiter.stopping:
-            self._advance(work.finish(), Batch())
+            self._advance(processor.finish(), Batch())
 
     def _has_time(self) -> bool:
         if not self._waiter.stopping:
@@ -163,33 +165,35 @@ class Pipeline(Generic[In, Out]):
         if self._store is None:
             return
         target = self._target
-        for entry, parcel in self._store.outbox():
+        for entry, encoded in self._store.outbox():
             if (meant := self._store.mark("target")) != target.kind:
                 raise CheckpointError(
                     f"{self._store.path} holds estimates that have yet to reach {meant}; "
                     "run once more with that output to deliver them"
                 )
-            target.send(parcel)
-            self._ledger.add(Debt(entry, target.sent, len(parcel), None))
+            target.send(encoded)
+            self._acknowledger.add(PendingBatch(entry, target.sent, len(encoded), None))
         self._store.commit(marks={"target": target.kind, **target.marks()})
 
     def _advance(self, outputs: Sequence[Out], batch: Batch[In]) -> None:
         target, entry = self._target, 0
-        parcel = target.stage(outputs)
+        encoded = target.stage(outputs)
         if self._store is not None:
             marks = {**self._source.marks(), **target.marks()}
-            entry = self._store.commit(self._work.checkpoints(), marks, batch.receipts, parcel)
-        if parcel:
-            target.send(parcel)
-        if parcel or batch.count:
-            self._ledger.add(Debt(entry, target.sent, batch.count, batch.acknowledge))
+            entry = self._store.commit(
+                self._processor.checkpoints(), marks, batch.receipts, encoded
+            )
+        if encoded:
+            target.send(encoded)
+        if encoded or batch.count:
+            self._acknowledger.add(PendingBatch(entry, target.sent, batch.count, batch.acknowledge))
 
     def _drain(self) -> None:
-        ledger, target = self._ledger, self._target
-        ledger.settle(target.delivered, now=True)
-        while ledger.undelivered(target.delivered) and self._has_time():
+        acknowledger, target = self._acknowledger, self._target
+        acknowledger.acknowledge_due(target.delivered, now=True)
+        while acknowledger.undelivered(target.delivered) and self._has_time():
             self._waiter.wait(_TICK / 4)
-            ledger.settle(target.delivered, now=True)
-        if self._store is None and (missing := ledger.undelivered(target.delivered)):
+            acknowledger.acknowledge_due(target.delivered, now=True)
+        if self._store is None and (missing := acknowledger.undelivered(target.delivered)):
             raise StreamkfError(f"stopped with {missing} messages that the broker had not taken")
         target.finish()

@@ -16,7 +16,7 @@ from streamkf.filters.adaptive.channel import Channel
 from streamkf.filters.adaptive.estimate import bank, candidates
 from streamkf.filters.adaptive.forecast import experts, regressors
 from streamkf.filters.adaptive.kernels import bank as compiled_bank
-from streamkf.filters.adaptive.options import Options
+from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.records import FLAGS
 from tests.adaptive.signals import eventful, noise, swell, walk
 
@@ -63,7 +63,11 @@ def rhythmic():
 
 @pytest.mark.parametrize(
     ("feed", "options"),
-    [(regular, Options(lag=6)), (irregular, Options(noise=0.3, lag=2)), (rhythmic, Options(lag=3))],
+    [
+        (regular, ChannelOptions(lag=6)),
+        (irregular, ChannelOptions(noise=0.3, lag=2)),
+        (rhythmic, ChannelOptions(lag=3)),
+    ],
 )
 def test_the_compiled_channel_is_the_plain_one_at_every_reading(plain_channel, feed, options):
     *columns, horizon = feed()
@@ -96,7 +100,7 @@ def test_the_compiled_channel_is_the_plain_one_at_every_reading(plain_channel, f
 
 @pytest.mark.parametrize("period", [60.0, 900.0, 21600.0])
 def test_every_gain_is_that_of_scipys_riccati_solver(period):
-    table, h = candidates.Table.unpacked(candidates.fixed_table(period)), candidates.READOUT
+    table, h = candidates.GainTable.unpacked(candidates.fixed_table(period)), candidates.READOUT
     for index, candidate in enumerate(candidates.CANDIDATES):
         f, q = candidates.matrices(candidate, period)
         p = solve_discrete_are(f.T, h[:, None], q, [[1e-10]])

@@ -164,6 +164,22 @@ def test_a_file_and_a_pipe_give_the_same_numbers_though_a_field_comes_late(call,
             assert record[field].items() <= by_row[record["key"], record["seq"]][field].items()
 
 
+def test_past_the_limit_on_keys_a_file_gives_what_one_record_at_a_time_does(call, folder):
+    random = np.random.default_rng(0)
+    records = [
+        {
+            "key": key,
+            "time": 1_700_000_000 + row,
+            "level" if key in "ac" else "flow": random.normal(),
+        }
+        for row, key in enumerate(random.choice(list("abcd"), 300).tolist())
+    ]
+    (folder / "mixed.jsonl").write_text(lines(records))
+    whole = parsed(call("run mixed.jsonl --max-keys 3").out)
+    assert whole == list(streamkf.filter_stream(records, max_keys=3))
+    assert sum(record["seq"] == 0 for record in whole) > 20
+
+
 def test_a_record_has_the_fields_of_the_manual_and_a_csv_has_the_new_ones_last(call, folder):
     record = parsed(call("run", [RIVER], "--horizon 6h").out)[41]
     assert (record["time"], record["forecast_time"]) == (

@@ -2,16 +2,16 @@ from pathlib import Path
 
 import pytest
 
-from streamkf.cli.broker_options import BrokerOptions
-from streamkf.cli.config import read_config
-from streamkf.cli.options import InputOptions
-from streamkf.cli.run_options import (
+from streamkf.service.broker_options import BrokerOptions
+from streamkf.service.config import read_config
+from streamkf.service.feed_options import (
     FeedPlan,
     FilterOptions,
     PageOptions,
     PublishOptions,
     RouteOptions,
 )
+from streamkf.service.input_options import InputOptions
 from tests.cli.running import lines, readings
 
 FEEDS = """

@@ -14,7 +14,7 @@ import pytest
 import streamkf
 from streamkf.cli import progress
 from streamkf.cli.app import COMMANDS
-from streamkf.cli.logs import BadRecords
+from streamkf.service.bad_records import BadRecords
 from tests.brokers import until
 from tests.cli.running import lines, parsed, readings
 

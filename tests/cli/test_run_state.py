@@ -11,7 +11,7 @@ VERSION_1 = Path(__file__).with_name("state-v1.sqlite3")
 # Reads in small blocks, and sends itself a signal just before or after its third commit of them.
 INTERRUPTION = """
 import itertools, os
-from streamkf.formats import source
+from streamkf.formats.text import source
 from streamkf.stream.store import Store
 
 def commit(store, checkpoints=None, *rest, real=Store.commit, count=itertools.count(1), **named):

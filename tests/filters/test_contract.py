@@ -10,13 +10,11 @@ from hypothesis import strategies as st
 
 import streamkf
 from streamkf import Filter
-from streamkf.filters import smoothing
-from streamkf.filters.blocks import filter_block
-from streamkf.filters.core import Core
-from streamkf.filters.guards import Unguarded
-from streamkf.filters.likelihood import score
-from streamkf.filters.plan import plan_for
-from streamkf.filters.results import Run
+from streamkf.filters.linear import smoother
+from streamkf.filters.linear.blocks import filter_block
+from streamkf.filters.linear.compiling import compile_model
+from streamkf.filters.linear.likelihood import score
+from streamkf.filters.linear.step import LinearFilter
 from tests import zoo
 from tests.oracle import Oracle, assert_agrees
 
@@ -68,7 +66,7 @@ def test_the_smoother_gives_the_same_in_chunks(kind, monkeypatch):
     model, readings, more = case(kind, 3, 40)
     whole = streamkf.smooth(model, readings, **zoo.first(more, 40))
     size = model.system.size + len(model.channels)
-    monkeypatch.setattr(smoothing, "_CHUNK_BYTES", 7 * 24 * size**2)
+    monkeypatch.setattr(smoother, "_CHUNK_BYTES", 7 * 24 * size**2)
     assert_agrees(*streamkf.smooth(model, readings, **zoo.first(more, 40)), whole, 1e-12)
 
 
@@ -166,9 +164,9 @@ def test_the_steady_gain_moves_no_estimate_by_a_ten_millionth_of_its_std(kind, m
     model, readings, more = case(kind, seed, 700, missing=0)
     readings[350] = np.nan
     columns = {"inputs": more["inputs"][:700]} if model.inputs else {}
-    plan = plan_for(model, method)
-    switching, exact = (Core(plan, Unguarded(plan.k), seeking=flag) for flag in (True, False))
-    run, right = (Run(*filter_block(core, readings, **columns)) for core in (switching, exact))
+    compiled = compile_model(model, method)
+    switching, exact = (LinearFilter(compiled, settles=flag) for flag in (True, False))
+    run, right = (filter_block(kf, readings, **columns) for kf in (switching, exact))
     assert_agrees(run.mean, run.covariance, (right.mean, right.covariance), 1e-7)
     assert not exact.steady
 

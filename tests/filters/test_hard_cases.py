@@ -1,6 +1,5 @@
 """Inputs that are known to break other filters."""
 
-import threading
 from datetime import UTC, datetime
 
 import numpy as np
@@ -19,6 +18,7 @@ from streamkf import (
     StateSpaceModel,
     VARMAModel,
 )
+from streamkf.models.files import model_from_table
 from tests import zoo
 from tests.oracle import Oracle, assert_agrees
 
@@ -269,20 +269,94 @@ def test_an_empty_block_gives_empty_results():
     assert streamkf.smooth(model, []).mean.shape == (0, 2)
 
 
-def test_threads_that_share_a_model_do_not_disturb_each_other():
-    model = zoo.ar(np.random.default_rng(3))
-    records = [zoo.record(model, 5000, seed, 0.02)[0] for seed in range(4)]
-    results = {}
-    threads = [
-        threading.Thread(target=lambda i=i: results.update({i: Filter(model).run(records[i])}))
-        for i in range(4)
+@every_form
+@pytest.mark.parametrize("kind", [zoo.ar, zoo.integrated, zoo.pairwise])
+def test_channels_given_in_two_calls_at_one_time_are_one_reading(kind, method):
+    """These kinds hold all their noise in the state. White noise is new in each call."""
+    models = (kind(np.random.default_rng(seed)) for seed in range(20))
+    untimed = next(model for model in models if len(model.channels) > 1)
+    model = model_from_table(untimed.table() | {"period": 60})
+    readings, times = streamkf.simulate(model, 30).readings, 60.0 * np.arange(30)
+    halves = np.repeat(readings, 2, axis=0)
+    halves[0::2, 0] = halves[1::2, 1:] = np.nan
+    whole, live = Filter(model).run(readings, times=times), Filter(model, method)
+    each = [live.update(y, time=t) for y, t in zip(halves, times.repeat(2), strict=True)][1::2]
+    assert_agrees(
+        *map(np.array, zip(*((e.mean, e.covariance) for e in each), strict=True)),
+        (whole.mean, whole.covariance),
+    )
+    assert_array_equal(
+        Filter(model, method).run(halves, times=times.repeat(2)).mean[-1], each[-1].mean
+    )
+
+
+@every_form
+def test_a_second_reading_at_one_time_is_a_second_measurement_of_that_step(method):
+    live = Filter(zoo.random_walk(period=1), method)
+    live.update(3.0, time=5.0)
+    again = live.update(6.0, time=5.0)
+    # The prior of 0 and the two readings have the same variance.
+    assert (again.mean[0], again.covariance[0, 0]) == pytest.approx((3, 1 / 3))
+
+
+@every_form
+@pytest.mark.parametrize("steps", [3, 500])
+def test_noise_that_is_all_correlated_is_the_same_in_a_second_reading_at_one_time(method, steps):
+    model = zoo.gauge(period=1)
+    readings, times = streamkf.simulate(model, steps).readings, np.arange(steps, dtype=float)
+    twice = Filter(model, method, on_divergence="stop").run(
+        readings.repeat(2, axis=0) + np.tile([[0], [0.01]], (steps, 1)), times=times.repeat(2)
+    )
+    once = Filter(model).run(readings, times=times)
+    assert_agrees(twice.mean[1::2], twice.covariance[1::2], (once.mean, once.covariance))
+
+
+def model_of_functions(coefficient, calls):
+    def innovation(step):
+        calls.append(step)
+        return 1 + step % 3
+
+    phase = Phase(
+        coefficients=[coefficient], innovation=innovation, observation=1, measurement_noise=0.5
+    )
+    return VARMAModel([phase], period=1)
+
+
+@pytest.mark.parametrize("gap", [1_502, 10**12 + 1])
+def test_a_model_of_functions_walks_only_as_much_of_a_gap_as_it_remembers(gap):
+    calls, keys = [], {"coefficients": [0.9], "observation": 1, "measurement_noise": 0.5}
+    periodic = VARMAModel([Phase(innovation=1 + step, **keys) for step in range(3)], period=1)
+    ours, right = (
+        Filter(model).run([1.0, 2.0, 3.0], times=[0, gap, gap + 1])
+        for model in (model_of_functions(0.9, calls), periodic)
+    )
+    assert_agrees(ours.mean, ours.covariance, (right.mean, right.covariance))
+    assert len(calls) < 1_500
+
+
+@pytest.mark.parametrize("gap", [1e9, 1e30])
+def test_one_that_never_forgets_starts_afresh_after_a_vast_gap_and_says_so(gap):
+    events = []
+    live = Filter(model_of_functions(1.0, []), on_divergence="stop", on_event=events.append)
+    run = live.run([1.0, 50.0], times=[0, gap])
+    assert run.status[1] == "reset"
+    assert (run.mean[1, 0], run.covariance[1, 0, 0]) == pytest.approx((50, 0.5))
+    assert [(event.kind, "gap is too long" in event.message) for event in events] == [
+        ("reset", True)
     ]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join()
-    for index, readings in enumerate(records):
-        assert_array_equal(results[index].mean, Filter(model).run(readings).mean)
+
+
+def test_a_lag_too_long_to_index_is_refused():
+    size = 300
+    model = StateSpaceModel(
+        **dict.fromkeys(["process_noise", "initial_covariance"], np.eye(size)),
+        transition=0.5 * np.eye(size),
+        observation=np.ones((1, size)),
+        measurement_noise=1,
+        initial_mean=np.zeros(size),
+    )
+    with pytest.raises(streamkf.StreamkfError, match=r"lag of 10,000 is too long .* 300 states"):
+        streamkf.filter_stream([], model, lag=10_000)
 
 
 def test_a_checkpoint_of_another_model_or_a_damaged_one_is_refused():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import streamkf
 from streamkf import ARModel, ARProcess, Filter, KinematicModel, ModelError, SensorNoise
-from streamkf.filters.report import examine
+from streamkf.filters.linear.report import examine
 from tests import zoo
 from tests.decimal_oracle import answers
 from tests.stream.feeds import block, run

@@ -8,12 +8,10 @@ import pytest
 
 import streamkf
 from streamkf import Filter, StateSpaceModel
-from streamkf.filters.blocks import filter_block
-from streamkf.filters.core import Core
-from streamkf.filters.guards import Unguarded
-from streamkf.filters.plan import plan_for
-from streamkf.filters.report import examine
-from streamkf.filters.results import Run
+from streamkf.filters.linear.blocks import filter_block
+from streamkf.filters.linear.compiling import compile_model
+from streamkf.filters.linear.report import examine
+from streamkf.filters.linear.step import LinearFilter
 from tests import zoo
 from tools import papers, reproduce
 
@@ -55,8 +53,8 @@ def test_reference_smoothed_and_limit(shared, name):
 def test_reference_window(shared, name):
     model, right = reference(shared, name)
     # No watchdog, which would not let the diverging recursion run for twelve steps.
-    core = Core(plan_for(model, "window"), Unguarded(len(model.channels)))
-    run = Run(*filter_block(core, right["readings"][:12]))
+    kf = LinearFilter(compile_model(model, "window"))
+    run = filter_block(kf, right["readings"][:12])
     assert_matches(run.mean, right["window_mean"])
     assert_matches(run.covariance, right["window_covariance"])
 

@@ -13,7 +13,7 @@ from streamkf import (
     StateSpaceModel,
     VARMAModel,
 )
-from streamkf.filters.report import examine
+from streamkf.filters.linear.report import examine
 from tests import zoo
 from tests.oracle import assert_agrees
 from tools import papers

@@ -8,43 +8,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import streamkf
 from streamkf import ARModel, EventKind, Filter
-from streamkf.filters.blocks import filter_block
-from streamkf.filters.core import Core
-from streamkf.filters.guards import Unguarded
-from streamkf.filters.plan import plan_for
-from streamkf.filters.results import Run
+from streamkf.filters.linear.blocks import filter_block
+from streamkf.filters.linear.compiling import compile_model
+from streamkf.filters.linear.step import LinearFilter
+from streamkf.filters.window import WindowRecursion
 from tests import zoo
 from tests.oracle import assert_agrees
 from tools import papers
 
 
 def recursion(model, readings):
-    """Yields μ, the list K[τ] with γ first, and the forecast's covariance for the step before."""
-    size, w = len(model.channels), model.width
-    means, crosses = [], []
-
-    def between(s, u):
-        return crosses[s][s - u] if s >= u else crosses[u][u - s].T
-
-    for t, reading in enumerate(readings):
-        lags = range(1, min(w, t) + 1)
-        fits = model.signal.truncated(t), model.noise.truncated(t)
-        a, b = (np.vstack([-fit.coefficients, np.zeros((w, size, size))])[:w] for fit in fits)
-        d, (g, h) = a - b, (fit.innovation for fit in fits)
-
-        def spread(x, y, t=t, lags=lags):
-            return sum(x[i - 1] @ between(t - i, t - r) @ y[r - 1].T for i in lags for r in lags)
-
-        c11, c12, c22 = spread(a, a) + g, spread(a, d) + g, spread(d, d) + g + h
-        gain = c12 @ np.linalg.inv(c22)
-        news = reading + sum(b[i - 1] @ readings[t - i] + d[i - 1] @ means[t - i] for i in lags)
-        means.append(gain @ news - sum(a[i - 1] @ means[t - i] for i in lags))
-        earlier = [
-            -sum((a[i - 1] - gain @ d[i - 1]) @ between(t - i, t - lag) for i in lags)
-            for lag in range(1, min(w - 1, t) + 1)
-        ]
-        crosses.append([c11 - gain @ c12.T, *earlier])
-        yield means[-1], crosses[-1], c11
+    window = WindowRecursion(model)
+    return [window.update(reading) for reading in readings]
 
 
 @given(st.integers(0, 2**32), st.integers(1, 2), st.integers(0, 4), st.integers(0, 4))
@@ -53,7 +28,7 @@ def test_it_is_the_published_recursion(seed, size, signal_order, noise_order):
     model = ARModel(zoo.process(random, size, signal_order), zoo.process(random, size, noise_order))
     readings = streamkf.simulate(model, 10, seed).readings
     means, crosses, priors = zip(*recursion(model, readings), strict=True)
-    run = Run(*filter_block(Core(plan_for(model, "window"), Unguarded(size)), readings))
+    run = filter_block(LinearFilter(compile_model(model, "window")), readings)
     assert_agrees(run.mean, run.covariance, (np.array(means), np.array([k[0] for k in crosses])))
     assert_allclose(run.forecast_covariance[:-1], priors[1:], rtol=1e-8, atol=1e-10)
 

@@ -10,9 +10,9 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import streamkf
 from streamkf import Filter, fit
-from streamkf.filters.likelihood import score
+from streamkf.filters.linear.likelihood import score
 from streamkf.fitting import autoregressive
-from streamkf.fitting.candidate import Candidate
+from streamkf.fitting.candidate import FittedCandidate
 from streamkf.fitting.cleaning import spikes
 from streamkf.fitting.optimise import minimise
 from streamkf.fitting.recording import Recording
@@ -74,7 +74,7 @@ def test_the_nile_has_its_published_variances(shared):
 
 @given(st.lists(st.integers(-200, 200), min_size=2, max_size=8), st.integers(0, 6))
 def test_any_parameters_are_admissible_and_have_statsmodels_spectrum(parameters, order):
-    candidate = Candidate(0, min(order, len(parameters) - 2), np.array(parameters) / 100)
+    candidate = FittedCandidate(0, min(order, len(parameters) - 2), np.array(parameters) / 100)
     model, expected = candidate.model(), 0
     for part in (model.signal, model.noise):
         process = ArmaProcess(np.append(1, -part.coefficients), [1])
@@ -89,7 +89,7 @@ def test_any_parameters_are_admissible_and_have_statsmodels_spectrum(parameters,
 def test_the_spectrum_that_ranks_candidates_holds_the_whole_variance():
     readings, _ = Mixture([0.6], 1.0, [], 1.0).draw(4000, seed=0)
     series = Recording(channels=("a",), values=readings[:, None]).prepared().series([0])
-    bands = recoloured(series, Candidate(0, 1, np.array([-1.0, -1.0, 0.5])), 100)
+    bands = recoloured(series, FittedCandidate(0, 1, np.array([-1.0, -1.0, 0.5])), 100)
     mean_power = np.average(bands.power, weights=bands.weights)
     assert mean_power == pytest.approx(series.values.var(), rel=0.02)
 

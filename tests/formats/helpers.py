@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from streamkf.formats import ReadOptions, Selection, read_readings
-from streamkf.formats.encoder import time_column
+from streamkf.formats.output.encoder import time_column
 from streamkf.records import Estimates, Layout
 
 SELECTING = {field.name for field in fields(Selection)}

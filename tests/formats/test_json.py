@@ -9,7 +9,7 @@ import msgpack
 import pytest
 
 from streamkf.errors import InputError
-from streamkf.formats import MAX_RECORD_BYTES
+from streamkf.formats.limits import MAX_RECORD_BYTES
 
 from .helpers import Trickle, read
 

@@ -6,14 +6,9 @@ import msgpack
 import pytest
 
 from streamkf.errors import InputError
-from streamkf.formats import (
-    MAX_RECORD_BYTES,
-    Message,
-    MessageDecoder,
-    encode_recording,
-    read_messages,
-)
-from streamkf.formats.recording import is_recording
+from streamkf.formats import Message, MessageDecoder, encode_recording, read_messages
+from streamkf.formats.codecs.recording import is_recording
+from streamkf.formats.limits import MAX_RECORD_BYTES
 
 from .helpers import Result, nmea, read, settings
 

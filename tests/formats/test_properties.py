@@ -13,16 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf.errors import StreamkfError
-from streamkf.formats import (
-    INPUT_FORMATS,
-    OUTPUT_FORMATS,
-    Message,
-    MessageDecoder,
-    encode_recording,
-    make_encoder,
-    read_estimates,
-)
-from streamkf.formats.assembler import Assembler
+from streamkf.formats import Message, MessageDecoder, encode_recording, make_encoder, read_estimates
+from streamkf.formats.fields.assembler import Assembler
+from streamkf.formats.registry import INPUT_FORMATS
 
 from . import test_gps, test_json, test_messages, test_publishers, test_tables
 from .helpers import Trickle, estimates, read, settings
@@ -40,7 +33,10 @@ SEEDS = [
     '{"class":"TPV","mode":3,"time":"2024-03-14T12:00:00Z","lat":1,"lon":2,"eph":3}\n',
     'air,room=a y=1.5,n=2i,s="x" 1700000000000000000\n',
     encode_recording([Message("a", b'{"y": 1}', 1.0), Message("a", b"\xcb", 2.0)]),
-    *(make_encoder(form).encode(estimates("ab", [1, 2], [0, 1])) for form in OUTPUT_FORMATS[:3]),
+    *(
+        make_encoder(form).encode(estimates("ab", [1, 2], [0, 1]))
+        for form in ("jsonl", "csv", "msgpack")
+    ),
 ]
 SPLINTERS = [
     *(bytes([byte]) for byte in b'\n\r\t ,;|"\\{}[]:-+.eE09#$*<>&=\0\xff\xc1'),
@@ -99,7 +95,7 @@ def test_arbitrary_values(values, choice):
 
 @pytest.mark.parametrize("first_time", [5, "2024-03-14 12:00"])
 @given(st.lists(st.tuples(st.sampled_from(["time", "key", "y", "z"]), CELLS), max_size=30))
-def test_the_compiled_lane_changes_nothing(first_time, changes):
+def test_the_compiled_parser_changes_nothing(first_time, changes):
     usual = {"time": first_time, "key": "a", "y": 1.5, "z": 0}
     records = [record for name, cell in changes for record in (usual, usual | {name: cell})]
     table = "\n".join(";".join(map(str, row)) for row in [usual, *(r.values() for r in records)])
@@ -114,5 +110,5 @@ def test_the_compiled_lane_changes_nothing(first_time, changes):
 
         with_lane = outcome()
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Assembler, "lane", lambda *_: None)
+            patch.setattr(Assembler, "parser", lambda *_: None)
             assert outcome() == with_lane

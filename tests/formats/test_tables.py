@@ -5,7 +5,8 @@ import tracemalloc
 import pytest
 
 from streamkf.errors import InputError, UsageError
-from streamkf.formats import ReadOptions, Selection, read_readings, source
+from streamkf.formats import ReadOptions, Selection, read_readings
+from streamkf.formats.text import source
 
 from .helpers import read
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf.errors import InputError
-from streamkf.formats.dates import read_date
-from streamkf.formats.encoder import time_column
+from streamkf.formats.output.encoder import time_column
+from streamkf.formats.times.dates import read_date
 
 from .helpers import read
 

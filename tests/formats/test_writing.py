@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 
 from streamkf.errors import InputError, UsageError
 from streamkf.filters.settings import Settings
-from streamkf.formats import OUTPUT_FORMATS, encode_table, make_encoder, read_estimates
-from streamkf.formats.encoder import as_records
+from streamkf.formats import encode_table, make_encoder, read_estimates
+from streamkf.formats.output.encoder import as_records
+from streamkf.formats.registry import OUTPUT_FORMATS
 from streamkf.records import Layout, Readings
 from streamkf.stream.engine import Engine
 

@@ -17,7 +17,7 @@ import streamkf
 from streamkf.errors import CheckpointError
 from streamkf.filters.settings import Settings
 from streamkf.formats import Message, ReadOptions, Selection, encode_recording, read_readings
-from streamkf.formats.encoder import as_records
+from streamkf.formats.output.encoder import as_records
 from streamkf.stream.engine import Engine
 from streamkf.transports.spark.buckets import Bucket, Filtering
 from streamkf.transports.spark.recordings import Recordings

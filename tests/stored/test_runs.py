@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from streamkf.filters import checkpoint
 from streamkf.filters.settings import Settings
 from streamkf.formats import Message, MessageDecoder, ReadOptions, Selection
-from streamkf.formats.encoder import as_records
+from streamkf.formats.output.encoder import as_records
 from streamkf.stream.engine import Engine
 from tests.cli.running import call, folder, parsed  # noqa: F401
 from tests.stored.make_runs import CUT, FLAGS, ROWS, move_output

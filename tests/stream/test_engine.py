@@ -1,5 +1,8 @@
 """Many keys: their filters, their silences, their eviction and their checkpoints."""
 
+import gc
+
+import msgpack
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,6 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import streamkf
 from streamkf import CheckpointError, DivergenceError, Filter, ModelError
+from streamkf.filters.choice import estimator_for
+from streamkf.filters.estimator import Observations
+from streamkf.filters.settings import Settings
 from tests import zoo
 from tests.stream.feeds import START, Rig, assert_same, block, levels, run
 from tools import papers
@@ -80,6 +86,41 @@ def test_keys_past_the_cap_wait_in_the_store_and_go_on_from_it():
 def test_with_no_store_the_key_that_was_idle_longest_is_forgotten():
     rows = run(GAUGE, block(levels(6), keys=list("abacab")), 1, max_keys=2)
     assert rows.seq.tolist() == [0, 0, 1, 0, 2, 0]
+
+
+@pytest.mark.parametrize("options", [{}, {"lag": 2}, {"reorder": 3.0}])
+@pytest.mark.parametrize("model", [zoo.gauge(), None])
+def test_past_the_cap_the_cut_of_the_blocks_changes_nothing(model, options):
+    keys = np.random.default_rng(0).choice(list("abcde"), 200, p=[0.5, 0.2, 0.1, 0.1, 0.1])
+    feed = block(levels(200), START + np.arange(200), keys.tolist())
+    whole, each = (run(model, feed, size, max_keys=3, **options) for size in (None, 1))
+    assert (whole.seq == 0).sum() > 20
+    assert_same(whole, each)
+
+
+def test_an_evicted_key_that_tuned_itself_leaves_nothing_behind():
+    def alive():
+        gc.collect()
+        return sum(type(thing).__name__ == "Channel" for thing in gc.get_objects())
+
+    before, rig = alive(), Rig(None, max_keys=2)
+    for key in "abcdefgh":
+        rig.feed(block(levels(300), keys=key))
+    assert alive() - before == 2
+
+
+@pytest.mark.parametrize("kind", ["linear", "positions", "adaptive"])
+def test_an_estimators_forecast_is_its_records_and_changes_nothing(kind):
+    channels = ("lat", "lon") if kind == "positions" else ("value",)
+    model = zoo.gauge() if kind == "linear" else None
+    estimator = estimator_for(channels, model, Settings(horizon=3))
+    state, values = estimator.start(), levels(200)[:, None].repeat(len(channels), axis=1) / 1e4
+    rows = estimator.run([state] * 200, Observations(values, np.ones(200)))
+    saved = msgpack.packb(estimator.dump(state))
+    path = estimator.forecast(state, np.ones(3))
+    assert path.mean[-1] == pytest.approx(rows.columns["forecast"][-1, : path.mean.shape[1]])
+    assert path.std[-1] == pytest.approx(rows.columns["forecast_std"][-1])
+    assert msgpack.packb(estimator.dump(state)) == saved
 
 
 def test_an_idle_key_is_evicted_with_what_it_held_back():

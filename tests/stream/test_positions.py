@@ -71,6 +71,33 @@ def test_the_python_filter_and_the_smoothers_agree_with_the_stream():
     assert metres(path.mean, truth).mean() < metres(own.mean, truth).mean()
 
 
+@pytest.mark.parametrize("size", [None, 1])
+def test_a_lagged_estimate_is_put_back_on_the_earth_where_it_was_made(size):
+    """A ship that follows the parallel of 60° north, with a fix every ten minutes."""
+    truth = np.column_stack([np.full(260, 60.0), 0.1 * np.arange(260)])
+    model, feed, store = built_in_model(), fixes(truth, seconds=600), {}
+    rig = Rig(model, store, lag=100).feed(feed.take(slice(150)), size)
+    later = Rig(model, store, lag=100).feed(feed.take(slice(150, None)), size)
+    later.finish()
+    assert metres(columns(rig.out + later.out).estimate, truth).max() < 0.5
+
+
+def test_a_subclass_of_filter_works_in_metres_too():
+    class Counting(Filter):
+        calls = 0
+
+        def update(self, *arguments, **keywords):
+            self.calls += 1
+            return super().update(*arguments, **keywords)
+
+    model, positions = built_in_model(), noisy(journey((50, 8), 30, 40, 60)[0])
+    own, right = Counting(model), Filter(model).run(positions)
+    assert_array_equal([own.update(fix).mean for fix in positions[:30]], right.mean[:30])
+    assert_array_equal(own.run(positions[30:]).mean, right.mean[30:])
+    assert (own.calls, right.mean[-1, 2:].round().tolist()) == (30, [20, 35])
+    assert own.run(np.empty((0, 2))).mean.shape == (0, 4)
+
+
 def test_a_saved_filter_and_a_stored_key_keep_their_plane():
     model, feed, store = built_in_model(), fixes(noisy(journey((50, 8), 30, 90, 60)[0])), {}
     first, second = feed.take(slice(30)), feed.take(slice(30, None))

@@ -41,6 +41,8 @@ cdef class Channel:
 
     cpdef bint is_lost(self) noexcept
     cpdef void update(self, double gap, double reading, double sigma, double horizon)
+    cpdef bint is_read(self) noexcept
+    cdef void _repeat(self)
     cdef double _arrive(self, double reading)
     cdef void _warm_up(self, warmup, double reading, double sigma, double horizon)
     cdef void _retime(self, double horizon)

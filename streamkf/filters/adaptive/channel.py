@@ -21,7 +21,7 @@ from streamkf.filters.adaptive.faults.repeats import Repeats
 from streamkf.filters.adaptive.faults.warmup import Warmup
 from streamkf.filters.adaptive.forecast.forecaster import Forecaster
 from streamkf.filters.adaptive.kernels.bank import Bank
-from streamkf.filters.adaptive.options import Options
+from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.options import normal_bound
 from streamkf.records import MISSING, OK, SHIFT, SPIKE, SUSPECT, WARMUP
 
@@ -38,7 +38,7 @@ UNSURE = 1.3
 class Channel:
     """`update` leaves its results in the attributes from `flag` on. Angles are not wrapped."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: ChannelOptions) -> None:
         self._options, self._angle, self._probability = options, options.angle, options.probability
         self._stated_variance, self._gated = options.noise**2, options.threshold != inf
         least = 1.0 if options.noise == 0 else max(1 - options.smoothing, 0.0)
@@ -87,6 +87,9 @@ class Channel:
 
     def update(self, gap: float, reading: float, sigma: float, horizon: float) -> None:
         """`gap` and `horizon` are in seconds. `reading` and `sigma` may be NaN."""
+        if gap == 0 and (math.isnan(reading) or self.is_read()):
+            self._repeat()
+            return
         self.waited += gap
         self.flag, self.innovation, self.nis = MISSING, nan, nan
         if not math.isnan(reading):
@@ -110,6 +113,18 @@ class Channel:
         if self.hindsight is not None:
             self.hindsight.add(self.flag, reading, self.estimate, self.variance)
             self.hindsight.follow(self.bank, self.moments, share, self.gate.severity)
+
+    def is_read(self) -> bool:
+        """Whether it has had a reading at this instant."""
+        return self.waited == 0 and self.cadence.count >= 0
+
+    def _repeat(self) -> None:
+        """Another row of the same instant, with nothing new for this channel."""
+        self.flag, self.innovation, self.nis = MISSING, nan, nan
+        if self.hindsight is not None:
+            self.hindsight.add(MISSING, nan, self.estimate, self.variance)
+            if self.warmup is None:
+                self.hindsight.repeat(self.bank, self.moments)
 
     def _arrive(self, reading: float) -> float:
         """An angle is taken on the turn that is nearest to the estimate."""
@@ -176,7 +191,7 @@ class Channel:
             change = 0.0
         m.add(reading, seconds, seconds / bank.period)
         self.history.add(change, seconds / bank.period)
-        self.history.teach(bank)
+        self.history.refit_if_due(bank)
 
     def _use(self, reading: float, sigma: float, extra: float) -> float:
         """Returns the reading's share of the estimate. Counters and switches are left whole."""

@@ -8,9 +8,9 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.filters.adaptive import storage
 from streamkf.filters.adaptive.channel import Channel
-from streamkf.filters.adaptive.forecast.path import forecast_path
-from streamkf.filters.adaptive.kernels.rows import FIGURES, Results
-from streamkf.filters.adaptive.options import Options
+from streamkf.filters.adaptive.forecast_path import forecast_path
+from streamkf.filters.adaptive.kernels.rows import FIGURES, AdaptiveColumns
+from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.checkpoint import check_tag
 from streamkf.filters.estimator import Observations, Plain, Rows
@@ -46,9 +46,9 @@ class AdaptiveEstimator:
             (0, horizon.total_seconds()) if isinstance(horizon, timedelta) else (horizon, 0)
         )
 
-    def _options(self, name: str) -> Options:
+    def _options(self, name: str) -> ChannelOptions:
         settings = self._settings
-        return Options(
+        return ChannelOptions(
             angle=is_angle(name, settings.angles),
             probability=settings.interval or DEFAULT_INTERVAL,
             threshold=self._threshold,
@@ -71,8 +71,8 @@ class AdaptiveEstimator:
         sensor.read, sensor.idle = [channels[n] for n in names], [channels[n] for n in idle]
         return sensor
 
-    def results(self, states: list[Sensor], observations: Observations) -> Results:
-        results = Results(len(states), len(self.layout.channels))
+    def results(self, states: list[Sensor], observations: Observations) -> AdaptiveColumns:
+        results = AdaptiveColumns(len(states), len(self.layout.channels))
         values, gaps, _, sigmas, _ = observations
         results.fill(states, values, gaps, sigmas, *self._horizon)
         return results
@@ -84,7 +84,7 @@ class AdaptiveEstimator:
         return Rows(columns, results.events)
 
     def drain(self, state: Sensor, rows: int) -> Columns:
-        results = Results(rows, len(self.layout.channels))
+        results = AdaptiveColumns(rows, len(self.layout.channels))
         results.drain(state)
         return {name: column for name, column in columns_of(results).items() if name in self.late}
 
@@ -96,7 +96,7 @@ class AdaptiveEstimator:
         lead = 0 if counts else min(LEAD_IN, count - 1)  # backwards, a counter would be none
         values, gaps, _, sigmas, _ = observations
         order = np.abs(np.arange(-lead, count))
-        between = np.concatenate([[0], gaps[lead:0:-1], gaps[1:]])
+        between = np.concatenate([[np.nan], gaps[lead:0:-1], gaps[1:]])
         mirrored = Observations(
             values[order], between, None, None if sigmas is None else sigmas[order]
         )
@@ -131,7 +131,7 @@ class AdaptiveEstimator:
         return exported(state, angles, timed=timed)
 
 
-def columns_of(results: Results) -> Columns:
+def columns_of(results: AdaptiveColumns) -> Columns:
     columns = dict(zip(FIGURES, results.figures, strict=True))
     columns.update(status=results.status, nis=results.nis, flags=results.flags)
     columns["forecast_time"] = results.ahead

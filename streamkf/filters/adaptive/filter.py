@@ -14,13 +14,13 @@ from streamkf.errors import UsageError
 from streamkf.events import Listener, log_event
 from streamkf.filters import checkpoint
 from streamkf.filters.adaptive.estimator import AdaptiveEstimator, columns_of
-from streamkf.filters.adaptive.kernels.rows import gaps_since
 from streamkf.filters.adaptive.results import AdaptiveEstimate, AdaptiveRun
 from streamkf.filters.adaptive.summary import summarise
 from streamkf.filters.arguments import as_row, as_rows, as_times, columns_by_name, row_by_name
-from streamkf.filters.bounds import Bounds
 from streamkf.filters.estimator import Observations
+from streamkf.filters.grid import gaps_before
 from streamkf.filters.options import DEFAULT_INTERVAL, check_steps
+from streamkf.filters.policies.bounds import Bounds
 from streamkf.filters.results import Path
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
@@ -134,9 +134,9 @@ class AdaptiveFilter:
             if rows and math.isnan(self._time) and isinstance(self._settings.horizon, timedelta):
                 raise UsageError("the horizon is a time, so the readings need times")
             self._time += rows * self._sensor.cadence.period
-            return np.zeros(rows)
+            return np.full(rows, np.nan)
         seconds = as_times(times, rows, self._time)
-        gaps = gaps_since(self._time, seconds)
+        gaps = gaps_before(seconds, last=self._time)
         self._time = float(seconds[-1]) if rows else self._time
         return gaps
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 
-class Options(NamedTuple):
+class ChannelOptions(NamedTuple):
     angle: bool = False  # in degrees, on a circle
     probability: float = 0.95  # of the forecast's interval
     threshold: float = math.nan  # of the gate; see `Gate`

@@ -10,7 +10,7 @@ from streamkf.filters.adaptive.estimator import diagonal
 from streamkf.records import FLAGS, STATUSES, Columns
 
 
-class _Fields:
+class _ResultFields:
     """Each has an entry for each channel. The forecast is of the reading at the horizon."""
 
     __slots__ = ("_columns",)
@@ -37,7 +37,7 @@ class _Fields:
         return np.asarray(np.array(FLAGS)[self._field("flags")])
 
 
-class AdaptiveEstimate(_Fields):
+class AdaptiveEstimate(_ResultFields):
     """What one reading gives."""
 
     __slots__ = ()
@@ -55,7 +55,7 @@ class AdaptiveEstimate(_Fields):
         return f"Estimate(mean={self.mean}, std={self.std}, status={self.status!r})"
 
 
-class AdaptiveRun(_Fields):
+class AdaptiveRun(_ResultFields):
     """The same fields, with one row a reading."""
 
     __slots__ = ()

@@ -15,14 +15,14 @@ import numpy as np
 
 from streamkf.filters.adaptive.channel import Channel
 from streamkf.filters.adaptive.estimate.bank import MEMBERS
-from streamkf.filters.adaptive.estimate.hindsight import Row
+from streamkf.filters.adaptive.estimate.hindsight import LaggedRow
 from streamkf.filters.adaptive.faults.moments import Moments
 from streamkf.filters.adaptive.kernels.bank import Lagged
-from streamkf.filters.adaptive.options import Options
+from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.estimator import Plain
 
-OptionsOf = Callable[[str], Options]
+OptionsOf = Callable[[str], ChannelOptions]
 _SCALARS = float, int, bool, type(None)
 _ATTRIBUTES: dict[type, tuple[str, ...]] = {}
 _LONGEST_HISTORY = 2048  # of a channel in the first release
@@ -46,7 +46,7 @@ def _dump_channel(channel: Channel) -> Plain:
     return times, _plain(channel)
 
 
-def _load_channel(saved: Plain, options: Options) -> Channel:
+def _load_channel(saved: Plain, options: ChannelOptions) -> Channel:
     channel, (times, parts) = Channel(options), saved
     if times is not None:
         if not all(0 < seconds < math.inf for seconds in times):
@@ -103,8 +103,8 @@ def _fill(part: Any, saved: Plain) -> None:
             _fill(own, value)
 
 
-def _loaded_row(saved: Plain) -> Row:
-    row = Row(0, 0.0, 0.0, 0.0)
+def _loaded_row(saved: Plain) -> LaggedRow:
+    row = LaggedRow(0, 0.0, 0.0, 0.0)
     if saved[_attributes(row).index("lagged")] is not None:
         row.lagged = Lagged()
     _fill(row, saved)

@@ -1,1 +1,1 @@
-"""The exact filter of a given model, as the stream engine uses it."""
+"""The exact filter of a given model. `step.pyx` takes a reading through it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.errors import UsageError
-from streamkf.filters.plan import Plan
+from streamkf.filters.linear.arithmetic.compiled_model import CompiledModel
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.models.checks import LARGEST_NUMBER, suggestion
@@ -30,16 +30,18 @@ def planned_inputs(model: Model | None, settings: Settings) -> dict[str, tuple[f
 
 
 class FutureInputs:
-    def __init__(self, model: Model, plan: Plan, settings: Settings, readout: Floats) -> None:
+    def __init__(
+        self, model: Model, compiled: CompiledModel, settings: Settings, readout: Floats
+    ) -> None:
         """`readout` is E, of what is forecast."""
-        ahead = plan.ahead(1.0)
+        ahead = compiled.ahead(1.0)
         self._planned = {
             model.inputs.index(name): steps[: int(ahead) - 1]
             for name, steps in planned_inputs(model, settings).items()
         }
         self._fields = settings.future_fields
         later = range(1, 1 + max(map(len, self._planned.values())))
-        moves = (plan.transition(0, ahead - step) for step in later)
+        moves = (compiled.transition(0, ahead - step) for step in later)
         self._responses = [readout @ move.control for move in moves]
 
     def effect(self, held: Floats, fields: Floats) -> Floats:

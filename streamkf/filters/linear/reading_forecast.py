@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from streamkf.arrays import Floats
-from streamkf.filters.core import Core
+from streamkf.filters.linear.arithmetic.compiled_model import CompiledModel
+from streamkf.filters.linear.step import LinearFilter
 from streamkf.filters.options import WIDEST_ARC, normal_bound
-from streamkf.filters.plan import Plan
 
 _KEPT = 32
 
@@ -20,15 +20,15 @@ class ReadingForecast:
         self._signs = normal_bound(probability) * np.array([[-1.0], [1.0]])
         self._matrices = lru_cache(_KEPT)(_matrices)
 
-    def __call__(self, core: Core, ahead: float, scale: float, inputs: Floats) -> Floats:
+    def __call__(self, kf: LinearFilter, ahead: float, scale: float, inputs: Floats) -> Floats:
         """Each channel's low and high bound, if the sensor's noise keeps this `scale`."""
-        seen, control, fresh = self._matrices(core.plan, core.phase, ahead, scale)
-        mean = core.plan.system.offset + seen @ core.state_mean() + control @ inputs
-        variance = ((seen @ core.state_covariance()) * seen).sum(axis=1) + fresh
+        seen, control, fresh = self._matrices(kf.compiled, kf.phase, ahead, scale)
+        mean = kf.compiled.system.offset + seen @ kf.state_mean() + control @ inputs
+        variance = ((seen @ kf.state_covariance()) * seen).sum(axis=1) + fresh
         bounds: Floats = mean + self._signs * np.sqrt(np.maximum(variance, 0))
-        if angles := list(core.plan.system.angles):
+        if angles := list(kf.compiled.system.angles):
             bounds[:, angles] = on_circle(bounds[:, angles])
-        if unseen := core.unseen():
+        if unseen := kf.unseen():
             bounds[:, unseen] = np.nan
         return bounds
 
@@ -39,9 +39,13 @@ def on_circle(bounds: Floats) -> Floats:
     return np.mod([middle - half, middle + half], 360.0, dtype=np.float64)
 
 
-def _matrices(plan: Plan, phase: int, ahead: float, scale: float) -> tuple[Floats, Floats, Floats]:
-    system, move = plan.system, plan.transition(phase, ahead)
-    sensor, white = system.observation_at(system.phase(phase + int(ahead) * (not plan.continuous)))
+def _matrices(
+    compiled: CompiledModel, phase: int, ahead: float, scale: float
+) -> tuple[Floats, Floats, Floats]:
+    system, move = compiled.system, compiled.transition(phase, ahead)
+    sensor, white = system.observation_at(
+        system.phase(phase + int(ahead) * (not compiled.continuous))
+    )
     sensor = sensor * system.noise_factors(scale)
     fresh = ((sensor @ move.noise) ** 2).sum(axis=1) + scale**2 * white.diagonal()
     return sensor @ move.matrix, sensor @ move.control, fresh

@@ -8,10 +8,12 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.errors import DivergenceError
 from streamkf.filters.checkpoint import check_tag
-from streamkf.filters.core import Core
 from streamkf.filters.estimator import Observations, Plain, Rows
 from streamkf.filters.linear.estimator import LinearEstimator
+from streamkf.filters.linear.step import LinearFilter
 from streamkf.filters.options import DEFAULT_INTERVAL
+from streamkf.filters.positions.blocks import smooth_positions
+from streamkf.filters.positions.projection import Projection, first_anchored, project, to_degrees
 from streamkf.filters.results import Path
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
@@ -19,6 +21,7 @@ from streamkf.models.kinematic import KinematicModel, SensorNoise
 from streamkf.models.plane import Plane
 from streamkf.records import POSITION_CHANNELS, Columns
 
+_NEWEST_PLANE_ONLY = "positions/1"
 _BUILT_IN_GATE = 0.9999
 
 
@@ -29,25 +32,25 @@ def built_in_model() -> Model:
     return KinematicModel(order=1, process_noise=2.0, noise=noise, geodetic=True)
 
 
-@dataclass(slots=True)
-class PositionState:
-    core: Core
-    plane: Plane
+@dataclass(slots=True, kw_only=True)
+class PositionState(Projection):
+    kf: LinearFilter
+    planes: list[Plane]  # of the last rows, as far back as the lag; empty with none
 
 
 class PositionEstimator:
     """The `Estimator` of fixes in degrees: a linear one in metres, on each key's own plane."""
 
-    tag = "positions/1"
+    tag = "positions/2"
 
     def __init__(self, given: Model | None, settings: Settings) -> None:
         model = given or built_in_model()
         if given is None:
             gate, interval = settings.gate_or(_BUILT_IN_GATE), settings.interval or DEFAULT_INTERVAL
             settings = replace(settings, gate=gate, flags=True, interval=interval)
-        self._flat = flat = LinearEstimator(model, settings)
         # The built-in model must allow for a turn at any time, so most fixes are closer than that.
-        flat.watchdog.exacting = given is not None
+        self._flat = flat = LinearEstimator(model, settings, two_sided=given is not None)
+        self._model = model
         self.period, self.continuous = flat.period, flat.continuous
         self.lag, self.late = flat.lag, flat.late
         motion = ("speed", "course") if len(model.states) > 2 else ()
@@ -58,52 +61,60 @@ class PositionEstimator:
         )
 
     def start(self) -> PositionState:
-        return PositionState(self._flat.start(), Plane())
+        return PositionState(kf=self._flat.start(), planes=[])
 
     def run(self, states: list[PositionState], observations: Observations) -> Rows:
-        metres, failure = np.empty_like(observations.values), None
-        cores = [state.core for state in states]
-        block = self._flat.begin(cores, observations._replace(values=metres))
-        steps = block.steps
-        means = [steps.lagged if self.lag else steps.estimate, steps.forecast]
-        means += list(block.bounds) if self.layout.interval else []
+        positions, metres = observations.values, np.empty_like(observations.values)
+        filters = [state.kf for state in states]
+        block = self._flat.begin(filters, observations._replace(values=metres))
+
+        def estimate(row: int, fix: tuple[float, float]) -> Floats:
+            metres[row] = fix
+            block.take(row + 1)
+            return np.asarray(block.steps.estimate[row])
+
+        planes, lagged_planes, failure = list[Plane](), list[Plane](), None
         try:
-            for row, position in enumerate(observations.values.tolist()):
-                plane, metres[row] = states[row].plane.place(*position)
-                block.take(row + 1)
-                states[row].plane = plane = plane.following(steps.estimate[row])
-                if not np.isnan(metres[row, 0]):
-                    steps.reading[row] = position
-                for table in means:
-                    table[row] = plane.to_earth(table[row])
+            for state, plane in zip(states, project(states, positions, estimate), strict=True):
+                planes.append(plane)
+                if self.lag:
+                    state.planes = [*state.planes[-self.lag :], plane]
+                    lagged_planes.append(first_anchored(state.planes))
         except DivergenceError as error:
             failure = error
         rows = self._flat.finish(block, failure)
-        for name in ("estimate", "forecast"):
-            rows.columns[name] = with_motion(rows.columns[name])
+        columns = rows.columns
+        columns["reading"] = np.where(np.isnan(metres), metres, positions)[: len(planes)]
+        columns["estimate"] = with_motion(to_degrees(lagged_planes or planes, columns["estimate"]))
+        columns["forecast"] = with_motion(to_degrees(planes, columns["forecast"]))
+        for name in columns.keys() & {"forecast_low", "forecast_high"}:
+            columns[name] = to_degrees(planes, columns[name])
         return rows
 
     def drain(self, state: PositionState, rows: int) -> Columns:
-        columns = self._flat.drain(state.core, rows)
-        return columns | {"estimate": with_motion(state.plane.all_to_earth(columns["estimate"]))}
+        columns, planes = self._flat.drain(state.kf, rows), state.planes[-rows:]
+        return columns | {"estimate": with_motion(to_degrees(planes, columns["estimate"]))}
 
     def smooth(self, observations: Observations) -> Rows:
         rows = self.run([self.start()] * len(observations.values), observations)
         if not rows.failure:
-            means, rows.columns["std"] = self._flat.smoothed(observations)
-            rows.columns["estimate"] = with_motion(means)
+            columns = self._flat.block_columns(observations)
+            path, _ = smooth_positions(self._model, observations.values, columns, self._flat.policy)
+            rows.columns["estimate"], rows.columns["std"] = with_motion(path.mean), path.std
         return rows
 
     def forecast(self, state: PositionState, gaps: Floats, inputs: Floats | None = None) -> Path:
-        flat = self._flat.forecast(state.core, gaps, inputs)
-        return flat._replace(mean=state.plane.all_to_earth(flat.mean))
+        flat = self._flat.forecast(state.kf, gaps, inputs)
+        return flat._replace(mean=to_degrees([state.plane] * len(gaps), flat.mean))
 
     def dump(self, state: PositionState) -> Plain:
-        return self._flat.dump(state.core), state.plane
+        return self._flat.dump(state.kf), state.plane, state.planes
 
     def load(self, tag: str, saved: Plain) -> PositionState:
-        check_tag(tag, self.tag)
-        return PositionState(self._flat.load(self._flat.tag, saved[0]), Plane(*saved[1]))
+        check_tag(tag, self.tag, _NEWEST_PLANE_ONLY)
+        flat, plane, planes = saved if tag == self.tag else (*saved, [saved[1]] * self.lag)
+        kf = self._flat.load(self._flat.tag, flat)
+        return PositionState(Plane(*plane), kf=kf, planes=[Plane(*own) for own in planes])
 
     def model(self, state: PositionState, *, timed: bool) -> None:
         return None

@@ -15,7 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from streamkf.transports.mqtt.address import Access, Address, BrokerError
 from streamkf.transports.mqtt.connection import KEEPALIVE, Connection, new_client_id
 from streamkf.transports.mqtt.topics import check_topic, topic_for
-from streamkf.transports.pipeline import Out, Parcel, Target
+from streamkf.transports.pipeline import EncodedOutput, Out, Target
 from streamkf.transports.waiting import Waiter
 
 _log = logging.getLogger("streamkf")
@@ -47,7 +47,7 @@ class Publisher(Connection, Target[Out]):
         address: Address,
         access: Access,
         waiter: Waiter,
-        encode: Callable[[Sequence[Out]], Parcel],
+        encode: Callable[[Sequence[Out]], EncodedOutput],
         client_id: str | None = None,
         *,
         retain: bool = False,
@@ -68,17 +68,17 @@ class Publisher(Connection, Target[Out]):
         self._window = _WINDOW
         self._refused_notice = False
 
-    def stage(self, outputs: Sequence[Out]) -> Parcel:
+    def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
         return self._encode(outputs)
 
-    def send(self, parcel: Parcel) -> None:
+    def send(self, encoded: EncodedOutput) -> None:
         template, topic_of, retain = self.address.topic, self._topic_of, self._retain
         self._waiting += (
             _Outgoing(topic_of(template, key or ""), payload, retain, True)
-            for key, payload in parcel
+            for key, payload in encoded
         )
-        self.sent += len(parcel)
-        self._launch()
+        self.sent += len(encoded)
+        self._publish_queued()
 
     def notify(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Publish something beside the output, which is not worth failing for."""
@@ -97,11 +97,11 @@ class Publisher(Connection, Target[Out]):
             self._reassure_at = math.inf
         delivered = self.delivered
         if self._waiting:
-            self._launch()
+            self._publish_queued()
         patience = super()._maintain()
         return patience if self.delivered == delivered else 0.0  # at QoS 0, writing is delivery
 
-    def _launch(self) -> None:
+    def _publish_queued(self) -> None:
         client, waiting, flying = self._client, self._waiting, self._flying
         if client is None or not self.connected:
             return

@@ -12,12 +12,12 @@ from pyspark.sql import types as kinds
 
 from streamkf.errors import UsageError
 from streamkf.formats import ReadOptions, Reject, Selection
-from streamkf.formats.assembler import Assembler
-from streamkf.formats.numbers import Numbers
-from streamkf.formats.plan import Context, Plan
+from streamkf.formats.fields.assembler import Assembler
+from streamkf.formats.fields.schema import Context, Schema
+from streamkf.formats.fields.values import ValueReader
 from streamkf.formats.problems import BadRecord, shown
-from streamkf.formats.timefields import is_time_name
-from streamkf.formats.values import ValueReader
+from streamkf.formats.text.numbers import Numbers
+from streamkf.formats.times.finding import is_time_name
 from streamkf.records import DEFAULT_KEY, Readings
 from streamkf.transports.spark.buckets import KnownChannels
 from streamkf.transports.spark.grouping import BUCKET
@@ -64,7 +64,7 @@ class Table:
                 reject(place(row), "it has neither a time nor a value")
             for row in lines[unranked & ~blank].tolist():
                 reject(place(row), f"it has no {'order' if 'order' in rows else 'time'} to sort by")
-            # The values settle a tie, so that a second try at a batch gives the same estimates.
+            # The values settle a tie, so that a second try at a buffer gives the same estimates.
             ranked = np.lexsort((*block.values.T, block.times, rank))
             ranked = ranked[~(unranked | blank)[ranked]]
             block = replace(block, keys=[keys[row] for row in lines.tolist()])
@@ -89,17 +89,19 @@ def table_rows(
     if not selection.key and "key" in leaves:
         selection = replace(selection, key=("key",))
     try:
-        plan, channels = _plan(leaves, selection, order)
+        schema, channels = _schema(leaves, selection, order)
     except BadRecord as error:
         raise UsageError(str(error).removeprefix("--")) from None
-    times = [plan.names[index] for index in plan.clock.roles.values()] if plan.clock else []
+    times = [schema.names[index] for index in schema.clock.roles.values()] if schema.clock else []
     if not times and order is None:
         raise UsageError("rows in Spark have no order of their own: name a time or an order column")
-    columns = plan.columns(channels)
-    used = (*columns.indexes, *plan.inputs, columns.sigma, columns.dilution)
-    names = tuple(dict.fromkeys([*times, *(plan.names[i] for i in used if i is not None)]))
+    columns = schema.columns(channels)
+    used = (*columns.indexes, *schema.inputs, columns.sigma, columns.dilution)
+    names = tuple(dict.fromkeys([*times, *(schema.names[i] for i in used if i is not None)]))
 
-    parts = [sql.coalesce(leaves[plan.names[i]][0].cast("string"), sql.lit("")) for i in plan.keys]
+    parts = [
+        sql.coalesce(leaves[schema.names[i]][0].cast("string"), sql.lit("")) for i in schema.keys
+    ]
     key = sql.make_valid_utf8(sql.concat_ws("/", *parts)) if parts else sql.lit("")
     key = sql.when(key == "", DEFAULT_KEY).otherwise(key)
     rows = frame.select(
@@ -110,7 +112,7 @@ def table_rows(
     )
     picked = selection.channels if selection.wanted else channels
     selection = replace(selection, key=(), time=tuple(times), channels=picked)
-    return rows, Table(names, selection, _numeric_time(plan, leaves))
+    return rows, Table(names, selection, _numeric_time(schema, leaves))
 
 
 def _leaves(schema: kinds.StructType, parent: DataFrame | Column, path: str = "") -> _Leaves:
@@ -126,7 +128,9 @@ def _leaves(schema: kinds.StructType, parent: DataFrame | Column, path: str = ""
     return leaves
 
 
-def _plan(leaves: _Leaves, selection: Selection, order: str | None) -> tuple[Plan, tuple[str, ...]]:
+def _schema(
+    leaves: _Leaves, selection: Selection, order: str | None
+) -> tuple[Schema, tuple[str, ...]]:
     def sample(name: str, kind: kinds.DataType) -> Any:
         if isinstance(kind, kinds.NumericType):
             return 1.0
@@ -135,14 +139,14 @@ def _plan(leaves: _Leaves, selection: Selection, order: str | None) -> tuple[Pla
 
     samples = {name: [sample(name, kind)] for name, (_, kind) in leaves.items()}
     context = Context(selection, ReadOptions(), Numbers())
-    plan = Plan(list(leaves), samples, context, table=True)
-    plan.spare = tuple(name for name in plan.spare if name != order)
-    channels = Assembler(context).choose(plan)
-    asked = zip(selection.wanted or channels, plan.columns(channels).indexes, strict=False)
-    others = [*zip(selection.inputs, plan.inputs, strict=True), (selection.sigma, plan.sigma)]
+    schema = Schema(list(leaves), samples, context, table=True)
+    schema.spare = tuple(name for name in schema.spare if name != order)
+    channels = Assembler(context).choose(schema)
+    asked = zip(selection.wanted or channels, schema.columns(channels).indexes, strict=False)
+    others = [*zip(selection.inputs, schema.inputs, strict=True), (selection.sigma, schema.sigma)]
     if absent := [name for name, index in (*asked, *others) if name and index is None]:
-        raise BadRecord(plan.lacks(absent))
-    return plan, channels
+        raise BadRecord(schema.lacks(absent))
+    return schema, channels
 
 
 def _cell(column: Column, kind: kinds.DataType, is_time: bool) -> Column:
@@ -159,9 +163,9 @@ def _cell(column: Column, kind: kinds.DataType, is_time: bool) -> Column:
     return sql.make_valid_utf8(column.cast("string"))
 
 
-def _numeric_time(plan: Plan, leaves: _Leaves) -> kinds.DataType | None:
-    plain = plan.clock and plan.clock.plain
-    kind = leaves[plan.names[plain[0]]][1] if plain else None
+def _numeric_time(schema: Schema, leaves: _Leaves) -> kinds.DataType | None:
+    plain = schema.clock and schema.clock.plain
+    kind = leaves[schema.names[plain[0]]][1] if plain else None
     if isinstance(kind, kinds.IntegralType):
         return kinds.LongType()
     return kinds.DoubleType() if isinstance(kind, kinds.NumericType) else None

@@ -77,14 +77,14 @@ class Job:
             outbox = Outbox(waiter)
             if checkpoint:
                 query = self._start(estimates, output, checkpoint, outbox)
-                self._see_through(query.awaitTermination, query.stop, outbox, waiter)
+                self._wait_for(query.awaitTermination, query.stop, outbox, waiter)
             else:
                 write = (
                     partial(estimates.write.mode("append").parquet, output.url)
                     if output
                     else partial(outbox.put, estimates)
                 )
-                self._see_through(write, spark.sparkContext.cancelAllJobs, outbox, waiter)
+                self._wait_for(write, spark.sparkContext.cancelAllJobs, outbox, waiter)
                 if waiter.stopping:
                     raise StreamkfError("stopped before the end; only --checkpoint can go on later")
                 if output and not reports.counts["readings"]:
@@ -107,7 +107,7 @@ class Job:
         _log.info("started", extra={"source": self._source})
         return query
 
-    def _see_through(
+    def _wait_for(
         self, work: Callable[[], object], cancel: Callable[[], None], outbox: Outbox, waiter: Waiter
     ) -> None:
         """Spark is waited for on another thread, so that this one hears signals and the broker."""

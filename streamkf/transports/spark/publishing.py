@@ -13,15 +13,15 @@ from streamkf.transports.mqtt.publisher import Publisher
 from streamkf.transports.pipeline import MAX_BACKLOG, Batch, Pipeline, Relay, Source
 from streamkf.transports.waiting import Waiter
 
-_Message = tuple[str, bytes]
+_OutgoingMessage = tuple[str, bytes]
 
 
-class Outbox(Source[_Message]):
+class Outbox(Source[_OutgoingMessage]):
     """Spark's thread calls `put`, while the main thread runs `publish`."""
 
     def __init__(self, waiter: Waiter) -> None:
         self._waiter = waiter
-        self._batches: queue.Queue[Batch[_Message]] = queue.Queue()
+        self._batches: queue.Queue[Batch[_OutgoingMessage]] = queue.Queue()
         self._taken = threading.Semaphore(0)
         self._closed = False
 
@@ -39,7 +39,7 @@ class Outbox(Source[_Message]):
         finally:
             messages.unpersist()
 
-    def take(self) -> Batch[_Message] | None:
+    def take(self) -> Batch[_OutgoingMessage] | None:
         return None if self._batches.empty() else self._batches.get()
 
     def next_in(self) -> float:
@@ -48,7 +48,7 @@ class Outbox(Source[_Message]):
     def publish(self, address: Address, access: Access, client_id: str | None) -> None:
         """Until `stop` is called or the waiter is stopped."""
         try:
-            publisher: Publisher[_Message] = Publisher(
+            publisher: Publisher[_OutgoingMessage] = Publisher(
                 address, access, self._waiter, list, client_id
             )
             with closing(publisher):

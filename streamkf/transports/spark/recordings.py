@@ -1,6 +1,6 @@
 """A folder of files as readings, in the order of the files' names and then of their lines.
 
-Files are cut into parcels by bucket. Recorded messages are decoded only in their bucket, since
+Files are cut into parts by bucket. Recorded messages are decoded only in their bucket, since
 what a message means depends on those of its topic that came before it.
 """
 
@@ -20,12 +20,13 @@ from pyspark.sql import functions as sql
 
 from streamkf.errors import InputError, StreamkfError
 from streamkf.formats import Message, MessageDecoder, ReadOptions, Reject, Selection
-from streamkf.formats.ordering import pack_readings, unpack_readings
-from streamkf.formats.reading import place_in, read_as
-from streamkf.formats.recording import read_recording
+from streamkf.formats.codec import codecs
+from streamkf.formats.codecs.recording import read_recording
+from streamkf.formats.reading import read_as
 from streamkf.formats.sniffing import sniff
-from streamkf.formats.source import Source
-from streamkf.formats.text import Text
+from streamkf.formats.text.decoding import Text
+from streamkf.formats.text.source import ByteSource
+from streamkf.formats.times.ordering import pack_readings, unpack_readings
 from streamkf.records import Readings
 from streamkf.transports.folder import LARGEST_FILE
 from streamkf.transports.spark.buckets import KnownChannels
@@ -39,7 +40,7 @@ _CHUNK = 2_000  # parcels at a time
 # Spark holds a file whole, many times over. The recorder's files can run a little past their size.
 _MOST_BYTES = LARGEST_FILE * 5 // 4
 
-_Parcel = tuple[int, bool, bytes]
+_BucketPart = tuple[int, bool, bytes]
 
 
 @dataclass(frozen=True)
@@ -75,13 +76,13 @@ class Recordings:
         schema = ", ".join(f"{name} {kind}" for name, kind in _PARCELS.items())
         return files.where(fits).select("path", "content").union(unread).mapInPandas(cut, schema)
 
-    def cut(self, name: str, content: bytes | None, report: Report) -> Iterator[_Parcel]:
+    def cut(self, name: str, content: bytes | None, report: Report) -> Iterator[_BucketPart]:
         """A file that cannot be read is passed over: the query would meet it at every restart."""
         try:
             if content is None:
                 raise InputError(f"it is larger than {_MOST_BYTES >> 20} MiB; split it or gzip it")
             wanted = self.selection.wanted
-            text = Text(Source(io.BytesIO(content), name), self.options.encoding, wanted)
+            text = Text(ByteSource(io.BytesIO(content), name), self.options.encoding, wanted)
             form = sniff(text, self.options.format, len(wanted))
             # A key that is a field can span topics, so it has to be known before the shuffle.
             if form == "recording" and not self.selection.key:
@@ -94,7 +95,7 @@ class Recordings:
             report.counts["bad_files"] += 1
             report.note(logging.ERROR, f"gave up on a file: {error}", {"place": name})
 
-    def _cut_messages(self, text: Text, reject: Reject) -> Iterator[_Parcel]:
+    def _cut_messages(self, text: Text, reject: Reject) -> Iterator[_BucketPart]:
         for messages, lines in read_recording(text, reject):
             for bucket, rows in self._by_bucket([message.topic for message in messages]):
                 yield bucket, False, msgpack.packb([(lines[row], *messages[row]) for row in rows])
@@ -123,5 +124,7 @@ class Recordings:
             if self.is_own:
                 rows = [row for row in rows if not self.is_own(row[1], row[2])]
             messages, lines = [Message(*row[1:]) for row in rows], [row[0] for row in rows]
-            yield from decoder.decode_recorded(messages, lines, place_in(name, "recording"))
+            yield from decoder.decode_recorded(
+                messages, lines, codecs()["recording"].place_in(name)
+            )
         known.update(decoder.channels_by_key)

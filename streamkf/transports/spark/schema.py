@@ -18,7 +18,7 @@ from pyspark.sql.types import (
 
 from streamkf.errors import UsageError
 from streamkf.formats import Selection
-from streamkf.formats.plan import wanted_channels
+from streamkf.formats.fields.schema import wanted_channels
 from streamkf.records import FIELDS, Estimates, Field, Kind, Layout, Readings
 from streamkf.transports.spark.buckets import Filtering
 

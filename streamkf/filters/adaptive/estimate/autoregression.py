@@ -62,7 +62,7 @@ class Fit(NamedTuple):
         return math.tanh(sum(self.parameters[2 + self.order :]))
 
 
-class _Bands(NamedTuple):
+class _SpectralLayout(NamedTuple):
     """All that depends only on a record's length."""
 
     taper: Floats
@@ -138,7 +138,7 @@ def fitted(changes: Floats) -> tuple[float, float, Floats, float]:
 
 
 @lru_cache(16)
-def _bands(length: int) -> _Bands:
+def _bands(length: int) -> _SpectralLayout:
     from_end = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
     taper = np.sin(np.pi / 2 * np.minimum(from_end / (TAPER * length), 1)) ** 2
     frequencies = np.arange(1, length // 2 + 1) * math.tau / length
@@ -148,4 +148,4 @@ def _bands(length: int) -> _Bands:
         starts.append(start)
     widths = np.diff([*starts, length // 2]).astype(np.float64)
     centres = np.add.reduceat(frequencies, starts) / widths
-    return _Bands(taper, np.cos(frequencies), colour, np.array(starts), widths, centres)
+    return _SpectralLayout(taper, np.cos(frequencies), colour, np.array(starts), widths, centres)

@@ -27,7 +27,7 @@ from streamkf.filters.adaptive.estimate.candidates import (
     SLOPE,
     STATES,
     TIDE,
-    Table,
+    GainTable,
     fixed_table,
     learned_move,
     rotation,
@@ -77,8 +77,8 @@ class Bank:
     def set_period(self, period: float) -> None:
         self.period, self._fixed = period, fixed_table(table_period(period))
 
-    def table(self) -> Table:
-        return Table.unpacked(np.hstack([self._fixed, self.learned]))
+    def table(self) -> GainTable:
+        return GainTable.unpacked(np.hstack([self._fixed, self.learned]))
 
     def predict(self, seconds: float) -> None:
         """x = F x. The reading is expected at H x, with variance S (1 + a)."""
@@ -155,7 +155,7 @@ class Bank:
         """Replace the learned member, and run it through the latest changes, one a step.
         `level` is its mean, relative to the reading before them."""
         self.learned, self.coefficients = table.copy(), coefficients.copy()
-        move, gain = self._learned_move(), Table.unpacked(table).gain[:, 0]
+        move, gain = self._learned_move(), GainTable.unpacked(table).gain[:, 0]
         state, errors = level * np.eye(STATES)[LEVEL], []
         for change in changes:
             state = move @ state

@@ -75,7 +75,7 @@ CANDIDATES = [
 ]
 
 
-class Table(NamedTuple):
+class GainTable(NamedTuple):
     """A column for each candidate. Variances are in units of its innovation variance, S."""
 
     gain: Floats  # (STATES, ·): K
@@ -92,7 +92,7 @@ class Table(NamedTuple):
         return np.vstack(self)
 
     @classmethod
-    def unpacked(cls, rows: Floats) -> "Table":
+    def unpacked(cls, rows: Floats) -> "GainTable":
         gain, cross, growth, rest = np.split(rows, np.cumsum([STATES, STATES, DOUBLINGS]))
         return cls(gain, cross, growth, *rest)
 
@@ -145,7 +145,7 @@ def filtered_covariance(move: Floats, noise: Floats, readout: Floats) -> Floats:
     return np.asarray((p + p.mT) / 2)
 
 
-def steady_state(move: Floats, noise: Floats, readout: Floats) -> Table:
+def steady_state(move: Floats, noise: Floats, readout: Floats) -> GainTable:
     """S = HP⁻H' and K = P⁻H' / S, for a stack of systems."""
     signal = readout * (np.arange(STATES) != NOISE)
     filtered = filtered_covariance(move, noise, readout)
@@ -155,7 +155,7 @@ def steady_state(move: Floats, noise: Floats, readout: Floats) -> Table:
         moves.append(moves[-1] @ moves[-1])
     ahead = np.array(moves) @ filtered @ np.array(moves).mT + noises
     innovation, phi = ahead[0] @ readout @ readout, move[:, NOISE, NOISE]
-    return Table(
+    return GainTable(
         gain=(ahead[0] @ readout).T / innovation,
         cross=(filtered @ signal).T / innovation,
         growth=np.maximum.accumulate(ahead @ signal @ signal) / innovation,

@@ -8,7 +8,7 @@ cdef double SPIKE_STEPS, SPIKE_RECENT, UNDONE, CERTAIN, SETTLED, inf, nan
 
 
 @cython.final
-cdef class Row:
+cdef class LaggedRow:
     cdef public int flag, revisions
     cdef public double reading, estimate, variance, share, before, jump, severity, least, most
     cdef public Lagged lagged
@@ -20,19 +20,21 @@ cdef class Hindsight:
     cdef public object rows
     cdef list _open
 
-    @cython.locals(row=Row)
+    @cython.locals(row=LaggedRow)
     cdef void add(self, int flag, double reading, double estimate, double variance)
 
-    @cython.locals(row=Row)
+    @cython.locals(row=LaggedRow)
     cdef void follow(self, Bank bank, Moments m, double share, double severity)
 
-    @cython.locals(row=Row)
+    cdef void repeat(self, Bank bank, Moments m)
+
+    @cython.locals(row=LaggedRow)
     cdef void revise(self, Bank bank, int flag, double change, double extra)
 
-    @cython.locals(row=Row)
+    @cython.locals(row=LaggedRow)
     cdef void _take_held(self)
 
     cpdef bint is_due(self)
 
-    @cython.locals(row=Row)
-    cpdef Row release(self)
+    @cython.locals(row=LaggedRow)
+    cpdef LaggedRow release(self)

@@ -17,7 +17,7 @@ SETTLED = 1e-6  # of the innovation variance: an estimate with no more than this
 MOST_REVISIONS = 512  # of one estimate
 
 
-class Row:
+class LaggedRow:
     def __init__(self, flag: int, reading: float, estimate: float, variance: float) -> None:
         self.flag, self.reading, self.estimate, self.variance = flag, reading, estimate, variance
         self.lagged: Lagged | None = None
@@ -31,8 +31,8 @@ class Hindsight:
 
     def __init__(self, lag: int) -> None:
         self._lag = lag
-        self.rows: deque[Row] = deque()
-        self._open: list[Row] = []  # those with revisions left
+        self.rows: deque[LaggedRow] = deque()
+        self._open: list[LaggedRow] = []  # those with revisions left
 
     def reopen(self) -> None:
         """After `rows` has been restored."""
@@ -48,8 +48,9 @@ class Hindsight:
         for back in range(1, min(len(self.rows), SOON) + 1):
             row = self.rows[-back]
             if abs(reading - row.before) < UNDONE * row.jump:
-                row.flag, row.severity, row.share = SPIKE, inf, 0.0
-        self.rows.append(Row(flag, reading, estimate, variance))
+                row.flag = MISSING if row.flag == MISSING else SPIKE
+                row.severity, row.share = inf, 0.0
+        self.rows.append(LaggedRow(flag, reading, estimate, variance))
 
     def follow(self, bank: Bank, m: Moments, share: float, severity: float) -> None:
         row = self.rows[-1]
@@ -61,6 +62,12 @@ class Hindsight:
         self._open.append(row)
         if len(self._open) > 2 * self._lag:  # a long gap revises nothing, so nothing else prunes
             self.reopen()
+
+    def repeat(self, bank: Bank, m: Moments) -> None:
+        """In place of `follow`, for a row of the same instant as the one before it."""
+        if len(self.rows) > 1 and self.rows[-2].lagged is not None:
+            self.rows[-1].reading = self.rows[-2].reading
+            self.follow(bank, m, self.rows[-2].share, inf)
 
     def revise(self, bank: Bank, flag: int, change: float, extra: float) -> None:
         """With a reading that is about to be used."""
@@ -84,7 +91,7 @@ class Hindsight:
     def is_due(self) -> bool:
         return len(self.rows) > self._lag
 
-    def release(self) -> Row:
+    def release(self) -> LaggedRow:
         row = self.rows.popleft()
         row.revisions = 0
         if row.flag == SPIKE and row.severity < CERTAIN:

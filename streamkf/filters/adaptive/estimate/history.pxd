@@ -13,5 +13,5 @@ cdef class History:
     cdef public object changes
 
     cpdef void add(self, double change, double steps)
-    cdef void teach(self, Bank bank)
+    cdef void refit_if_due(self, Bank bank)
     cdef void _put(self, double change)

@@ -32,7 +32,7 @@ class History:
             self._put(nan)
         self._put(min(max(change / self.unit, -LARGEST), LARGEST))
 
-    def teach(self, bank: Bank) -> None:
+    def refit_if_due(self, bank: Bank) -> None:
         """After each reading: now and then, fit the bank's autoregression again."""
         self.readings_seen += 1
         seen = self.readings_seen

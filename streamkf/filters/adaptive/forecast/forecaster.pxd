@@ -1,7 +1,7 @@
 cimport cython
 from libc cimport math
 
-from streamkf.filters.adaptive.forecast.interval cimport Interval, Signs
+from streamkf.filters.adaptive.forecast.interval cimport ForecastInterval, Signs
 from streamkf.filters.adaptive.kernels.experts cimport Experts
 from streamkf.filters.adaptive.kernels.regressors cimport Regressors
 from streamkf.filters.adaptive.faults.moments cimport Extreme, Moments
@@ -24,7 +24,7 @@ cdef class Forecaster:
     cdef public long long made, checked
     cdef public Regressors regressors
     cdef public Experts experts
-    cdef public Interval interval
+    cdef public ForecastInterval interval
     cdef public list issued
 
     cdef void advance(self, double seconds) noexcept

@@ -9,7 +9,7 @@ import math
 from streamkf.arrays import Floats
 from streamkf.filters.adaptive.faults.moments import Extreme, Moments
 from streamkf.filters.adaptive.forecast import experts
-from streamkf.filters.adaptive.forecast.interval import Interval, Signs
+from streamkf.filters.adaptive.forecast.interval import ForecastInterval, Signs
 from streamkf.filters.adaptive.kernels.experts import Experts
 from streamkf.filters.adaptive.kernels.regressors import Regressors
 
@@ -44,7 +44,7 @@ class Forecaster:
         self._ahead, self._stride = ahead, math.ceil((ahead - 0.5) / SLOTS)
         self.regressors = Regressors(period, ahead * period, reading)
         self.experts = Experts(ahead, self._stride)
-        self.interval = Interval(probability, ahead, self._stride, step)
+        self.interval = ForecastInterval(probability, ahead, self._stride, step)
         self.issued = [Issued() for _ in range(SLOTS)]
         self.made, self.checked, self.next_issue = 0, 0, 0.0
         self.last = self.mean = reading

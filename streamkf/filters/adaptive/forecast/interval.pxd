@@ -10,7 +10,7 @@ cdef class Signs:
 
 
 @cython.final
-cdef class Interval:
+cdef class ForecastInterval:
     cdef double _ahead, _stride, _tail, _normal
     cdef public long long rows, readings
     cdef public double probability, fast_step, daily_step, slow_step, fast_error, slow_error

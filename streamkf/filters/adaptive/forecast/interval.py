@@ -35,7 +35,7 @@ class Signs:
         self.errors = self.steps = self.day = self.size = 0.0
 
 
-class Interval:
+class ForecastInterval:
     """`ahead` is the horizon and `stride` the spacing of the rows, both in steps."""
 
     def __init__(self, probability: float, ahead: float, stride: float, step: float) -> None:

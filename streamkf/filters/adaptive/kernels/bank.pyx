@@ -172,7 +172,7 @@ cdef class Bank:
         self._move.start = -1
 
     def table(self):
-        return candidates.Table.unpacked(np.hstack([self._fixed_owner, self.learned]))
+        return candidates.GainTable.unpacked(np.hstack([self._fixed_owner, self.learned]))
 
     @property
     def state(self):

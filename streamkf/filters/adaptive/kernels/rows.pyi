@@ -4,7 +4,7 @@ from streamkf.filters.adaptive.sensor import Sensor
 
 FIGURES: tuple[str, ...]
 
-class Results:
+class AdaptiveColumns:
     figures: Floats
     flags: Codes
     status: Codes
@@ -22,5 +22,3 @@ class Results:
         seconds: float,
     ) -> None: ...
     def drain(self, sensor: Sensor) -> None: ...
-
-def gaps_since(last: float, times: Floats) -> Floats: ...

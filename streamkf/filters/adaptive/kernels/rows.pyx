@@ -4,10 +4,9 @@ cimport numpy as cnp
 from libc.math cimport NAN, fabs, fmod, isnan, sqrt
 
 from streamkf.filters.adaptive.channel cimport Channel
-from streamkf.filters.adaptive.estimate.hindsight cimport Row
+from streamkf.filters.adaptive.estimate.hindsight cimport LaggedRow
 from streamkf.filters.adaptive.sensor cimport Sensor
-from streamkf.filters.grid cimport Grid, place
-from streamkf.filters.stage cimport column, numbers
+from streamkf.filters.buffers cimport column, numbers
 
 from streamkf import records
 from streamkf.filters.options import WIDEST_ARC
@@ -44,7 +43,7 @@ cdef inline double on_circle(double degrees) noexcept:
     return degrees if 0 <= degrees < 360 else fmod(fmod(degrees, 360) + 360, 360)
 
 
-cdef class Results:
+cdef class AdaptiveColumns:
     """`figures` has a (rows, channels) table for each of FIGURES. `ahead` is in seconds."""
 
     cdef readonly cnp.ndarray figures, flags, status, nis, ahead
@@ -61,7 +60,10 @@ cdef class Results:
         self.ahead = zeros(1, &shape[1], cnp.NPY_DOUBLE)
 
     def fill(self, list sensors not None, values, gaps, sigmas, double steps, double seconds):
-        """The horizon is so many `steps` and `seconds`. A gap of zero is one step."""
+        """The horizon is so many `steps` and `seconds`. A gap of NaN is one step.
+
+        So is a gap of zero, unless the row brings a channel that this instant has not yet had.
+        """
         cdef Py_ssize_t row, j
         cdef const double* readings = column(values, self.rows * self.width)
         cdef const double* elapsed = column(gaps, self.rows)
@@ -71,10 +73,12 @@ cdef class Results:
         cdef Channel channel
         for row in range(self.rows):
             sensor, nis = self._checked(sensors, row), NAN
-            gap = min(elapsed[row], LONGEST_GAP)
-            gap = gap if gap >= SHORTEST_GAP else sensor.cadence.period
-            sigma = stated[row] if stated != NULL and SMALLEST_SIGMA < stated[row] < LARGEST else NAN
-            sensor.cadence.add(gap)
+            gap = min(elapsed[row], LONGEST_GAP) if elapsed[row] >= SHORTEST_GAP else 0
+            if elapsed[row] != 0 or not self._adds_a_channel(sensor, readings + row * self.width):
+                gap = gap or sensor.cadence.period
+                sensor.cadence.add(gap)
+            sigma = stated[row] if stated != NULL else NAN
+            sigma = sigma if SMALLEST_SIGMA < sigma < LARGEST else NAN
             horizon = seconds + steps * sensor.cadence.period
             for j in range(self.width):
                 if (<Channel?> sensor.read[j]).is_lost():
@@ -110,6 +114,13 @@ cdef class Results:
             raise ValueError("the arrays differ in length")
         return <Sensor> sensors[row]
 
+    cdef bint _adds_a_channel(self, Sensor sensor, const double* reading) except -1:
+        cdef Py_ssize_t j
+        for j in range(self.width):
+            if not (isnan(reading[j]) or (<Channel?> sensor.read[j]).is_read()):
+                return True
+        return False
+
     cdef int _take(
         self, Sensor sensor, Channel channel, Py_ssize_t row, Py_ssize_t j, double gap,
         const double* readings, double sigma, double horizon,
@@ -142,7 +153,7 @@ cdef class Results:
         self._cell(LOW, row, j)[0], self._cell(HIGH, row, j)[0] = low, high
 
     cdef int _put_revised(self, Channel channel, Py_ssize_t row, Py_ssize_t j) except -1:
-        cdef Row revised = channel.hindsight.release()
+        cdef LaggedRow revised = channel.hindsight.release()
         self._put(channel, row, j, revised.flag, revised.estimate, revised.variance)
         return 0
 
@@ -169,17 +180,3 @@ cdef class Results:
         if event is not None:
             self.events.append((row, event))
         return 0
-
-
-def gaps_since(double last, times):
-    """The seconds before each of these ordered times, as a stream's clock gives them."""
-    cdef cnp.npy_intp rows = len(times)
-    cdef const double* seconds = column(times, rows)
-    cdef cnp.ndarray gaps = zeros(1, &rows, cnp.NPY_DOUBLE)
-    cdef Grid grid = Grid(last, last, 1)
-    cdef Py_ssize_t row
-    for row in range(rows):
-        numbers(gaps)[row] = place(&grid, 0, True, seconds[row], False)
-    if rows and isnan(last):
-        numbers(gaps)[0] = 0
-    return gaps

@@ -1,0 +1,3 @@
+from streamkf.arrays import Floats
+
+def gaps_before(times: Floats, period: float | None = None, last: float = ...) -> Floats: ...

@@ -1,0 +1,1 @@
+"""Decisions about readings and models, apart from the arithmetic of any filter."""

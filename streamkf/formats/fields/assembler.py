@@ -1,0 +1,183 @@
+"""Turns the cells of records into blocks of readings, whatever format they came in."""
+
+import math
+from collections.abc import Sequence
+from datetime import timedelta
+from itertools import groupby, islice
+from operator import itemgetter
+from typing import Any
+
+from streamkf.formats.fields.fixed_schema_parser import FixedSchemaParser
+from streamkf.formats.fields.picking import pick_channels
+from streamkf.formats.fields.row_buffer import RowBuffer
+from streamkf.formats.fields.schema import ChannelPlaces, Channels, Context, Schema, wanted_channels
+from streamkf.formats.limits import MAX_PICKED_CHANNELS
+from streamkf.formats.problems import BadRecord, listed, shown
+from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings, Stamp
+
+_NO_OFFSET = timedelta()
+_MOST_KEYS = 500_000
+_MOST_CHOICES = 4096
+
+
+class Assembler:
+    """A key keeps the channels that it has had, and gains each new measurement that it sends."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.wanted = wanted_channels(context.selection)
+        self.previewed: dict[str, dict[str, None]] = {}  # the spare fields that a key will have
+        self.known: dict[str, Channels] = {}
+        self._picks: dict[object, Channels] = {}
+        self._buffers: dict[Channels, RowBuffer] = {}
+        self._ready: list[Readings] = []
+
+    def choose(self, schema: Schema, key: str = DEFAULT_KEY) -> Channels:
+        """The channels of a key whose first record has this schema."""
+        if self.wanted:
+            return self.wanted
+        spare = tuple(self.previewed.get(key, ())) or schema.spare
+        choice = spare, tuple(type(schema.samples[name][0]) for name in spare if schema.on_topic)
+        channels = self._picks.get(choice)
+        if channels is None:
+            channels = pick_channels(spare, schema.samples, self.context.numbers)
+            if not channels:
+                there = listed([name for name in schema.names if name]) or "none"
+                raise BadRecord(f"found no number to filter; the {schema.noun}s are {there}")
+            self._remember(choice, channels)
+        return channels
+
+    def add(
+        self, schema: Schema, cells: Sequence[Any], key: str, line: int, arrival: float | None
+    ) -> Channels:
+        """Add one record, or raise BadRecord and add nothing."""
+        known = self.known.get(key)
+        channels = self._widened(schema, known) if known else self.choose(schema, key)
+        columns = schema.columns(channels)
+        # A known sensor that reports a time and no value has missed a reading.
+        if columns.indexes.count(None) == len(channels) and not (known and schema.clock):
+            raise BadRecord(schema.lacks(self.context.selection.wanted or channels))
+        stamp: Stamp = None
+        seconds = math.nan
+        if schema.clock is not None:
+            seconds, stamp = schema.clock.read(cells, key, arrival)
+        numbers = self._numbers(schema, columns, cells)
+        sigma = self._positive(columns.sigma, cells) / columns.sigma_scale
+        dilution = self._positive(columns.dilution, cells)
+
+        if known and channels != known:
+            self._ready = self.drain()  # so that the key's rows stay in order
+            self.known[key] = channels
+        buffer = self.buffer(channels)
+        if sigma > 0:
+            buffer.sigmas[len(buffer.keys)] = sigma
+        if dilution > 0:
+            buffer.dilutions[len(buffer.keys)] = dilution
+        stamped = arrival is not None and seconds != seconds
+        buffer.keys.append(key)
+        buffer.times.append(arrival if stamped and arrival is not None else seconds)
+        buffer.stamps.append(stamp)
+        buffer.numbers += numbers
+        buffer.arrived.append(stamped)
+        buffer.lines.append(line)
+        if known is None:
+            if len(self.known) >= _MOST_KEYS:
+                for oldest in list(islice(self.known, _MOST_KEYS // 10)):
+                    del self.known[oldest]
+            self.known[key] = channels
+        return channels
+
+    def parser(self, schema: Schema, shape: object, channels: Channels) -> FixedSchemaParser | None:
+        """A compiled stand-in for `add`, for a schema that is simple enough."""
+        columns, numbers = schema.columns(channels), self.context.numbers
+        indexes = [index for index in (*columns.indexes, *schema.inputs) if index is not None]
+        time = (-1, None) if schema.clock is None else schema.clock.plain
+        if (
+            time is None
+            or len(indexes) < len(channels) + len(schema.inputs)
+            or len(schema.keys) > 1
+        ):
+            return None
+        if channels == POSITION_CHANNELS or columns.sigma is not None:
+            return None
+        return FixedSchemaParser(
+            shape=shape,
+            size=len(schema.names),
+            channels=channels,
+            columns=indexes,
+            sentinels=numbers.sentinels.union(*schema.sentinels.values()),
+            read_text=numbers.decimal != ",",
+            time=time[0],
+            per_second=time[1],
+            naive_is_utc=schema.clock is None or schema.clock.zone.utcoffset(None) == _NO_OFFSET,
+            key=schema.keys[0] if schema.keys else -1,
+            default_key=DEFAULT_KEY,
+            known=self.known,
+        )
+
+    def buffer(self, channels: Channels) -> RowBuffer:
+        buffer = self._buffers.get(channels)
+        if buffer is None:
+            buffer = self._buffers[channels] = RowBuffer()
+        return buffer
+
+    def drain(self) -> list[Readings]:
+        ready, buffers, self._ready, self._buffers = self._ready, self._buffers, [], {}
+        blocks = [buffer.block(channels) for channels, buffer in buffers.items() if buffer.keys]
+        limit = self.context.options.max_keys
+        if len(blocks) > 1 and limit is not None and len(self.known) > limit:
+            blocks = _in_order_of_lines(blocks)
+        return ready + blocks
+
+    def _numbers(self, schema: Schema, columns: ChannelPlaces, cells: Sequence[Any]) -> list[float]:
+        read = self.context.numbers.read
+        numbers = [axis.read(cells) for axis in columns.degrees]
+        for index in schema.inputs if numbers else columns.indexes + schema.inputs:
+            try:
+                number = math.nan if index is None else read(cells[index])
+            except BadRecord as error:
+                # A field that was null when it was picked may turn out to hold words.
+                if self.wanted or not schema.on_topic or not self._has_number(columns, cells):
+                    raise BadRecord(f"{shown(schema.names[index or 0])}: {error}") from None
+                number = math.nan
+            if schema.sentinels and number in schema.sentinels.get(index, ()):
+                number = math.nan
+            numbers.append(number)
+        return numbers
+
+    def _has_number(self, columns: ChannelPlaces, cells: Sequence[Any]) -> bool:
+        read = self.context.numbers.read_or_none
+        return any(read(cells[i]) is not None for i in columns.indexes if i is not None)
+
+    def _positive(self, index: int | None, cells: Sequence[Any]) -> float:
+        """An accuracy that cannot be read is no reason to lose its reading."""
+        return 0.0 if index is None else self.context.numbers.read_or_none(cells[index]) or 0.0
+
+    def _widened(self, schema: Schema, known: Channels) -> Channels:
+        if self.wanted or schema.table or known == POSITION_CHANNELS:
+            return known
+        choice = schema, known
+        if choice not in self._picks:
+            held = {
+                schema.names[index] for index in schema.columns(known).indexes if index is not None
+            }
+            fields = [*known, *(name for name in schema.spare if name not in held)]
+            found = pick_channels(fields, schema.samples, self.context.numbers)
+            new = [] if found == POSITION_CHANNELS else [n for n in found if n not in known]
+            self._remember(choice, (*known, *new)[:MAX_PICKED_CHANNELS])
+        return self._picks[choice]
+
+    def _remember(self, choice: object, channels: Channels) -> None:
+        if len(self._picks) >= _MOST_CHOICES:
+            self._picks.clear()
+        self._picks[choice] = channels
+
+
+def _in_order_of_lines(blocks: list[Readings]) -> list[Readings]:
+    rows = sorted(
+        (line, index, row)
+        for index, block in enumerate(blocks)
+        for row, line in enumerate([] if block.lines is None else block.lines.tolist())
+    )
+    runs = groupby(rows, itemgetter(1))
+    return [blocks[index].take([row for *_, row in run]) for index, run in runs]

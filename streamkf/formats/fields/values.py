@@ -1,0 +1,258 @@
+"""Readings from decoded values: objects, arrays and bare numbers, one or many at a time."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+import orjson
+
+from streamkf.errors import InputError, warn_unused
+from streamkf.formats.fields.assembler import Assembler
+from streamkf.formats.fields.fixed_schema_parser import FixedSchemaParser
+from streamkf.formats.fields.nesting import records_in, shape_of, spread
+from streamkf.formats.fields.picking import pick_channels
+from streamkf.formats.fields.schema import Channels, Context, Schema
+from streamkf.formats.options import ReadOptions, Reject, Selection
+from streamkf.formats.problems import Ambiguous, BadRecord, listed, shown
+from streamkf.formats.text.json_lines import Skip, between_values, parse_line
+from streamkf.formats.text.names import fold, leaf
+from streamkf.formats.text.numbers import Numbers
+from streamkf.formats.times.dates import is_date
+from streamkf.formats.times.iso import epoch_seconds
+from streamkf.records import Readings
+
+_log = logging.getLogger("streamkf")
+_ANONYMOUS = ("value", "val", "v", "y", "reading", "measurement", "state", "payload", "data")
+# What OwnTracks publishes beside its locations. Some of these have a position, but it is no fix.
+_NO_FIX = (
+    *("beacon", "card", "cmd", "configuration", "lwt", "request", "status", "steps"),
+    *("transition", "waypoint", "waypoints"),
+)
+PREVIEW = 300
+_MOST_SCHEMAS = 1024
+_MOST_ANNOUNCED = 20
+_RECENT = (6e8, 4.2e9)  # seconds since 1970: from 1989 to 2103
+
+
+def unnamed(count: int) -> tuple[str, ...]:
+    """The names of values that came with none."""
+    return ("value",) if count == 1 else tuple(f"value{n}" for n in range(1, count + 1))
+
+
+def _warn_of_absent_fields(schema: Schema, selection: Selection) -> None:
+    """Later records may have them, so this is no error."""
+    inputs = (
+        ("the control input", *pair) for pair in zip(selection.inputs, schema.inputs, strict=True)
+    )
+    for role, name, index in (("--sigma", selection.sigma, schema.sigma), *inputs):
+        if name is not None and index is None:
+            warn_unused(f"{role} {name}", f"in records like the first, {schema.lacks([name])}")
+
+
+class ValueReader:
+    """`place` gives the place of a line for messages. Ambiguity stops it unless it is `lenient`."""
+
+    def __init__(
+        self,
+        selection: Selection,
+        options: ReadOptions,
+        reject: Reject,
+        place: Callable[[int], str],
+        *,
+        lenient: bool = False,
+        later_dates: Callable[[int], Iterable[str]] | None = None,
+    ) -> None:
+        self.selection, self.options = selection, options
+        self._context = Context(selection, options, Numbers(options.missing, options.decimal))
+        self._assembler = Assembler(self._context)
+        self._reject, self._place, self._lenient = reject, place, lenient
+        self._later_dates = later_dates
+        self._samples: dict[str, list[Any]] = defaultdict(list)
+        self._schemas: dict[tuple[tuple[str, ...], bool], Schema] = {}
+        self._parsers: dict[tuple[Schema, Channels], FixedSchemaParser | None] = {}
+        self._last: tuple[Schema, Channels, Any] | None = None
+        self._announced: set[Channels] = set()
+        self._matched = False
+
+    @property
+    def channels_by_key(self) -> dict[str, Channels]:
+        return self._assembler.known
+
+    def refuse(self, line: int, reason: str) -> None:
+        self._reject(self._place(line), reason)
+
+    def preview(self, values: Iterable[Any]) -> None:
+        """Let the first records of a file, not just the very first, decide how it is read."""
+        spread_out: list[tuple[tuple[str, ...], list[Any]]] = []
+        for value in islice(values, PREVIEW):
+            with suppress(BadRecord):
+                records = islice(records_in(value), PREVIEW - len(spread_out))
+                spread_out += [spread(record) for record in records if type(record) is dict]
+        for names, cells in spread_out:
+            for name, cell in zip(names, cells, strict=True):
+                self._samples[name].append(cell)
+        for names, cells in spread_out:
+            with suppress(BadRecord):
+                schema = self._schema(names, cells, on_topic=False, named=True)
+                fields = self._assembler.previewed.setdefault(schema.key_of(cells, None), {})
+                fields.update(dict.fromkeys(schema.spare))
+
+    def add_all(
+        self, values: list[Any], first_line: int, arrival: float | None, *, as_json: bool = False
+    ) -> None:
+        """Values on consecutive lines, or lines of JSON. Runs of one shape are parsed compiled."""
+        row, decode = 0, orjson.loads if as_json else None
+        parser = self._last and self._parser(*self._last)
+        while row < len(values):
+            if parser is not None and self._last is not None:
+                buffer = self._assembler.buffer(self._last[1])
+                row = parser.run(values, row, first_line, buffer, arrival, decode)
+                if row == len(values):
+                    break
+            try:
+                value = parse_line(values[row]) if as_json else values[row]
+            except BadRecord as error:
+                self.refuse(first_line + row, str(error))
+                value = Skip
+            if value is not Skip:
+                self.add(value, first_line + row, None, arrival)
+                parser = self._last and self._parser(*self._last)
+                if (
+                    as_json
+                    and parser
+                    and not parser.has_learned
+                    and self._last
+                    and self._last[2] is value
+                ):
+                    parser.learn(between_values(values[row]))
+            row += 1
+
+    def add_message(self, value: Any, line: int, topic: str | None, arrival: float | None) -> None:
+        """The same as `add`, and quicker while messages keep one shape."""
+        if self._last is not None and topic and (parser := self._parser(*self._last)):
+            buffer = self._assembler.buffer(self._last[1])
+            if parser.run([value], 0, line, buffer, arrival, None, topic):
+                return
+        self.add(value, line, topic, arrival)
+
+    def add(self, value: Any, line: int, topic: str | None, arrival: float | None) -> None:
+        try:
+            for record in records_in(value):
+                try:
+                    self._add_record(record, line, topic, arrival)
+                except BadRecord as error:
+                    self.refuse(line, str(error))
+        except (BadRecord, Ambiguous) as error:
+            if isinstance(error, Ambiguous) and not self._lenient:
+                raise InputError(f"{self._place(line)}: {error}") from None
+            self.refuse(line, str(error))
+
+    def drain(self) -> list[Readings]:
+        return self._assembler.drain()
+
+    def _add_record(self, record: Any, line: int, topic: str | None, arrival: float | None) -> None:
+        named = type(record) is dict
+        if named:
+            if record.get("_type") in _NO_FIX:
+                return
+            names, cells = spread(record)
+        else:
+            cells = spread(record)[1] if type(record) is list else [record]
+            if not cells and record == []:
+                raise BadRecord("an empty array holds no reading")
+            timed = self._starts_with_time(cells)
+            names = ("time", *unnamed(len(cells) - 1)) if timed else unnamed(len(cells))
+        schema = self._schema(names, cells, on_topic=topic is not None, named=named)
+        key = schema.key_of(cells, topic)
+        if key not in self._assembler.known:
+            schema.samples = self._samples_with(names, cells)
+        channels = self._assembler.add(schema, cells, key, line, arrival)
+        self._matched = True
+        self._last = (schema, channels, record) if "_type" not in names else None
+        if channels not in self._announced and len(self._announced) < _MOST_ANNOUNCED:
+            self._announced.add(channels)
+            if not self._assembler.wanted:
+                time = f"; time from {schema.clock.describe()}" if schema.clock else ""
+                _log.info("filtering %s%s", listed(channels), time, extra={"key": key})
+
+    def _starts_with_time(self, cells: list[Any]) -> bool:
+        """Whether an array is a date or a recent epoch, and then a whole reading."""
+        selection, wanted = self.selection, len(self._assembler.wanted)
+        if (
+            len(cells) < 2
+            or selection.time
+            or len(cells) in (wanted, wanted + len(selection.inputs))
+        ):
+            return False
+        if type(cells[0]) is str:
+            return is_date(cells[0])
+        number = self._context.numbers.read_or_none(cells[0])
+        return number is not None and _RECENT[0] < epoch_seconds(number, 0) < _RECENT[1]
+
+    def _samples_with(self, names: tuple[str, ...], cells: list[Any]) -> dict[str, list[Any]]:
+        # An object's empty text is a word yet to come, such as a button's action, not a number.
+        own = zip(names, cells, strict=True)
+        return {name: ["empty" if cell == "" else cell] for name, cell in own} | self._samples
+
+    def _schema(
+        self, names: tuple[str, ...], cells: list[Any], *, on_topic: bool, named: bool
+    ) -> Schema:
+        signature = (names if named else ("", *names), on_topic)
+        schema = self._schemas.get(signature)
+        if schema is None:
+            schema = Schema(
+                names,
+                self._samples_with(names, cells),
+                self._context,
+                on_topic=on_topic,
+                more=self._later_dates,
+            )
+            if self._assembler.wanted:
+                self._match_by_place(schema, cells, named)
+            if not self._schemas and not self._matched:
+                _warn_of_absent_fields(schema, self.selection)
+            if len(self._schemas) >= _MOST_SCHEMAS:
+                self._schemas.clear()
+                self._parsers.clear()
+            self._schemas[signature] = schema
+        return schema
+
+    def _match_by_place(self, schema: Schema, cells: list[Any], named: bool) -> None:
+        wanted, selection = self._assembler.wanted, self.selection
+        by_name = any(index is not None for index in schema.named_indexes(wanted))
+        if by_name and (named or selection.channels):
+            return
+        if not named:
+            inputs = len(selection.inputs)
+            if len(schema.spare) not in (len(wanted), len(wanted) + inputs):
+                if len(cells) == 1 and self._context.numbers.read_or_none(cells[0]) is None:
+                    raise BadRecord(f"{shown(cells[0])} is not a reading")
+                raise BadRecord(
+                    f"the reading has shape ({len(schema.spare)},), "
+                    f"but {listed(wanted)} need shape ({len(wanted)},)"
+                )
+            indexes = tuple(map(schema.names.index, schema.spare))
+            schema.assigned[wanted] = indexes[: len(wanted)]
+            schema.inputs = indexes[len(wanted) :] or schema.inputs
+        elif not selection.channels:
+            # By place only where a name says nothing: a lone humidity is not the temperature.
+            found = pick_channels(schema.spare, schema.samples, self._context.numbers)
+            stems = {fold(leaf(name.rstrip("0123456789"))) for name in found}
+            anonymous = len(stems) == 1 and stems <= {*_ANONYMOUS, "values"}
+            first = len(wanted) == 1 and fold(wanted[0]) in _ANONYMOUS and not self._matched
+            if (
+                len(found) == len(wanted)
+                and (anonymous or first)
+                and set(found) <= set(schema.names)
+            ):
+                schema.assigned[wanted] = tuple(map(schema.names.index, found))
+
+    def _parser(self, schema: Schema, channels: Channels, record: Any) -> FixedSchemaParser | None:
+        if (schema, channels) not in self._parsers:
+            self._parsers[schema, channels] = self._assembler.parser(
+                schema, shape_of(record), channels
+            )
+        return self._parsers[schema, channels]

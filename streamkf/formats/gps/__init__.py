@@ -1,1 +1,0 @@
-"""What satellite receivers and trackers write: NMEA, gpsd's reports and GPX."""

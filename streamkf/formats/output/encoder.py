@@ -1,0 +1,128 @@
+"""What every writer of estimates does, and the parts of the output record."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+
+from streamkf.arrays import Floats
+from streamkf.errors import UsageError
+from streamkf.formats.output.render_rows import time_array
+from streamkf.formats.problems import listed
+from streamkf.records import POSITION_CHANNELS, Estimates, Field, Kind, Layout, Stamp
+
+
+class Encoder:
+    """Estimates as the bytes of one stream, or as a message each."""
+
+    def encode(self, block: Estimates) -> bytes:
+        """By default, each message on a line."""
+        return b"".join(line + b"\n" for _, line in self.messages(block))
+
+    def messages(self, block: Estimates) -> list[tuple[str, bytes]]:
+        """The key and the payload of each row. A payload can be read on its own."""
+        raise NotImplementedError
+
+    def close(self) -> bytes:
+        """What ends the stream."""
+        return b""
+
+    def state(self) -> Any:
+        """Plain values from which `resume` carries on the same stream."""
+        return None
+
+    def resume(self, state: Any) -> None:
+        """Carry on a stream that another encoder began."""
+
+
+class Memo(dict[Any, Any]):
+    """Remembers what a function made of each key or layout."""
+
+    def __init__(self, make: Callable[[Any], Any], most: int = 200_000) -> None:
+        self._make, self._most = make, most
+
+    def __missing__(self, key: Any) -> Any:
+        if len(self) >= self._most:
+            self.clear()
+        made = self[key] = self._make(key)
+        return made
+
+
+def entries(layout: Layout) -> list[tuple[Field, str | None]]:
+    """Each value of a record: its field, and its name there if the field has members."""
+    return [(field, name) for field in layout.fields for name in layout.members(field) or [None]]
+
+
+def stamps_of(block: Estimates, field: Field) -> list[Stamp]:
+    """A later time is written as the record's own came: as a number in the same unit, or a date."""
+    if field.name == "time" or block.stamps.count(None) == len(block):
+        return block.stamps
+    stamps = np.array(block.stamps, np.float64)
+    per_second = np.divide(stamps, block.times, out=np.ones(len(block)), where=block.times != 0)
+    ahead = (block.column(field) - block.times).round(6) * per_second.round()
+    return [
+        None
+        if stamp is None or more != more
+        else stamp + (round(more) if type(stamp) is int else more)
+        for stamp, more in zip(block.stamps, ahead.tolist(), strict=True)
+    ]
+
+
+def json_text(value: Any) -> bytes:
+    """For text that is kept: what orjson returns holds on to kilobytes, however short it is."""
+    return bytes(memoryview(orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)))
+
+
+def json_array(numbers: Any) -> bytes:
+    """The shortest text that reads back exactly, with null for NaN and the infinities."""
+    return orjson.dumps(numbers.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def times_as_json(times: Floats, stamps: list[Stamp], *, quoted: bool = True) -> bytes:
+    return time_array(times, orjson.dumps(stamps, option=orjson.OPT_SERIALIZE_NUMPY), quoted)
+
+
+def time_column(times: Floats, stamps: list[Stamp]) -> list[Any]:
+    """Times as they are written: RFC 3339, the number as it came, or None.
+
+    >>> time_column(np.array([0.5, 60.0, np.nan]), [None, 60, None])
+    ['1970-01-01T00:00:00.500Z', 60, None]
+    """
+    column: list[Any] = orjson.loads(times_as_json(times, stamps))
+    return column
+
+
+def plain_values(numbers: Any) -> list[Any]:
+    """An array as lists, with None for what is not finite."""
+    values: list[Any] = orjson.loads(
+        orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
+    )
+    return values
+
+
+def plain_column(block: Estimates, field: Field) -> list[Any]:
+    """A field of every row, as JSON would hold it."""
+    column = block.column(field)
+    if field.kind is Kind.TIME:
+        return time_column(column, stamps_of(block, field))
+    if field.kind is Kind.TEXT:
+        return list(column)
+    values = np.array(field.labels)[column].tolist() if field.labels else plain_values(column)
+    names = block.layout.members(field)
+    return [dict(zip(names, row, strict=True)) for row in values] if field.members else values
+
+
+def as_records(block: Estimates) -> Iterator[dict[str, Any]]:
+    names = [field.name for field in block.layout.fields]
+    rows = zip(*(plain_column(block, field) for field in block.layout.fields), strict=True)
+    return (dict(zip(names, row, strict=True)) for row in rows)
+
+
+def positions_of(block: Estimates, format: str) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
+    """The latitude, the longitude and the record of each row."""
+    if len(block) and not set(POSITION_CHANNELS) <= set(block.layout.estimates):
+        raise UsageError(
+            f"{format} holds positions, but the estimates are of {listed(block.layout.estimates)}"
+        )
+    return ((r["estimate"]["lat"], r["estimate"]["lon"], r) for r in as_records(block))

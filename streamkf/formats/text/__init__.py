@@ -1,0 +1,1 @@
+"""Bytes to lines, and text to names, numbers and JSON values."""

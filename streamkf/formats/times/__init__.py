@@ -1,0 +1,1 @@
+"""Dates, clocks and zones, and which fields hold them."""

@@ -1,0 +1,235 @@
+"""Which fields hold the time."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from streamkf.formats.text.names import DERIVED, find_any, fold, leaf, word_set, words
+from streamkf.formats.text.numbers import MARKERS, is_number
+from streamkf.formats.times.dates import compact_date, is_date, time_of_day
+from streamkf.formats.times.parts import PARTS, is_named, parts_by_name, parts_by_value
+from streamkf.formats.times.spellings import respelled, without_day
+from streamkf.formats.times.zones import find_zone, zone_in_cell
+
+Samples = Mapping[str, Sequence[Any]]  # some values of each field, by its name
+Roles = dict[str, int]  # "moment", "clock", "zone" or one of PARTS, and the field that has it
+
+# In order of preference.
+_MOMENTS = (
+    *("timestamp", "datetime", "time", "tst", "ts", "receivedat", "epoch", "unixtime", "unix"),
+    *("utc", "zeitstempel", "datumzeit", "fechahora", "datahora", "dateheure", "horodatage"),
+    *("messdatum", "messdatumbeginn", "date", "datum", "data", "fecha", "zeit", "valid", "dt"),
+    *("observedat", "measuredat", "recordedat", "createdat", "lastseen", "lastupdated"),
+    *("lastchanged", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm", "elapsed", "millis", "seconds", "t"),
+)
+_ONLY_AS_TEXT = ("data", "valid", "dt", "lastseen", "lastupdated", "lastchanged")
+_BOOKKEEPING = word_set("modified updated changed created edited exported retrieved")
+_QUALIFIERS = word_set(
+    "utc gmt local lst ldt iso unix epoch gps obs observation sample measurement elapsed of s sec "
+    "secs seconds ms millis us micros ns nanos start medicao"
+)
+_CLOCKS = (
+    *("time", "hora", "uhrzeit", "zeit", "heure", "ora", "tijd", "hhmm", "hhmmss", "hrmn"),
+    *("hourminute", "hour", "hh", "hr", "utc"),
+)
+_ZONES = ("tzcd", "tz", "timezone", "zone", "utcoffset", "zeitzone")
+_MIDNIGHT = re.compile(r"[T ](0?0:00(:00)?|12:00(:00)? AM)$")
+EPOCH_AT_LEAST = 1e8  # a smaller number is a count from some other start
+
+
+def bare_name(name: str) -> str:
+    """A name without the words that only qualify a time.
+
+    >>> bare_name("Date Time, GMT-05:00"), bare_name("time_ms"), bare_name("Hora UTC")
+    ('datetime', 'time', 'hora')
+    """
+    parts = [word for word in words(name) if not word.isdigit() or "gmt" not in name.lower()]
+    kept = [word for word in parts if word not in _QUALIFIERS]
+    return "".join(kept or parts[:1])
+
+
+def is_time_name(name: str) -> bool:
+    return bare_name(name) in _MOMENTS[:-1] or bare_name(name) in (*_CLOCKS, *PARTS["year"])
+
+
+def texts_of(values: Sequence[Any]) -> list[str]:
+    """The values that are present, as text."""
+    texts = (str(value).strip() for value in values if value is not None)
+    return [text for text in texts if text.lower() not in MARKERS]
+
+
+def find_time(
+    names: Sequence[str], samples: Samples, among: Sequence[int], *, table: bool, live: bool
+) -> Roles:
+    """The obvious time among these fields. `live` says that an arrival time could serve."""
+    texts = {i: texts_of(samples.get(names[i], ())[:20]) for i in among}
+    kinds = {i: _kind(texts[i]) for i in among if not names[i].startswith(DERIVED)}
+    if any(bare_name(names[i]) in ("time", "date") and kinds[i] == "date" for i in kinds):
+        kinds = {i: kind for i, kind in kinds.items() if not _BOOKKEEPING & {*words(names[i])}}
+    named = sorted(
+        (i for i in kinds if bare_name(names[i]) in _MOMENTS),
+        key=lambda i: (leaf(names[i]) != names[i] and names[i].count("."), _rank(names[i])),
+    )
+    unnamed = [i for i in kinds if i not in named and (table or _hints_at_time(names[i]))]
+    numeric = [
+        i for i in named if kinds[i] == "number" and _counts_time(names[i], texts[i], live=live)
+    ]
+    kinds |= dict.fromkeys(_clocks_beside_a_date(names, texts, kinds), "clock")
+    if any(kinds[i] == "clock" for i in named):  # a date may bring a midnight of its own
+        midnights = [i for i in named if all(_MIDNIGHT.search(text) for text in texts[i])]
+        kinds |= {i: "date" for i in midnights if kinds[i] == "moment"}
+    moments = [i for i in named if kinds[i] == "moment"]
+    moments = [i for i in moments if {"utc", "gmt"} & {*words(names[i])}] or moments
+    dates = [i for i in named + unnamed if kinds[i] == "date"]
+    dates += [i for i in numeric if _is_numeric_date(names[i], texts[i])]
+    clocks = [i for i in named + unnamed if kinds[i] == "clock"]
+    clocks += [i for i in kinds if kinds[i] == "number" and bare_name(names[i]) in _CLOCKS]
+    clocks = [i for i in clocks if i not in dates and not _is_epoch(texts[i])]
+    numbers = [i for i in kinds if kinds[i] == "number"]
+    months = [i for i in kinds if kinds[i] == "text" and is_named(names[i], "month")]
+    parts = parts_by_name(names, sorted(numbers + months))
+    if table and not (moments or dates or numeric or {"day", "day_of_year"} & {*parts}):
+        parts = parts_by_value({i: texts[i] for i in numbers}, moves=bool(clocks)) or parts
+    ticking = [i for i in unnamed if kinds[i] == "number" and _ticks(names[i], texts[i])]
+    whole_day = "year" in parts and ("day" in parts or "day_of_year" in parts)
+
+    if moments and not (numeric and named.index(numeric[0]) == 0 and _is_epoch(texts[numeric[0]])):
+        roles = {"moment": moments[0]}
+    elif dates and "hour" in parts and "minute" in parts:
+        roles = {"moment": dates[0]} | {r: parts[r] for r in list(PARTS)[4:] if r in parts}
+    elif dates and clocks:
+        roles = {"moment": dates[0], "clock": clocks[0]}
+        if (after := clocks[0] + 1) in numbers and is_named(names[after], "millisecond"):
+            roles["millisecond"] = after
+    elif whole_day:
+        roles = parts
+        if clocks and "minute" not in parts:
+            roles.pop("hour", None)
+            roles["clock"] = clocks[0]
+    elif numeric and (not dates or _is_epoch(texts[numeric[0]])):
+        roles = {"moment": numeric[0]}
+    elif rest := [i for i in unnamed if kinds[i] == "moment"] + dates + ticking:
+        roles = {"moment": rest[0]}
+    elif "year" in parts:
+        roles = parts if "month" in parts else {"moment": parts["year"]}
+    elif rest := [i for i in clocks if kinds[i] == "clock" and not live]:
+        roles = {"clock": rest[0]}
+    else:
+        # A time that is absent or damaged in the sample may be sound further on.
+        rest = [i for i in named if kinds[i] in ("none", "text")]
+        rest = [i for i in rest if _rank(names[i]) < 6 or _all_hold_a_clock(texts[i])]
+        roles = {"moment": rest[0]} if rest else {}
+    return _with_zone(roles, names, samples, table=table)
+
+
+def assign_time(names: Sequence[str], samples: Samples, given: Sequence[int]) -> Roles:
+    """The roles of the fields that the user named as the time."""
+    texts = {i: texts_of(samples.get(names[i], ())[:20]) for i in given}
+    zones = [i for i in given[1:] if _kind(texts[i]) == "text" and find_zone(texts[i][0])]
+    fields = [i for i in given if i not in zones]
+    roles = find_time(names, samples, fields, table=True, live=False)
+    if {i for role, i in roles.items() if role != "zone"} != set(fields):
+        if len(fields) > 2 and _kind(texts[fields[0]]) == "number":
+            order = [role for role in PARTS if role != "day_of_year"]
+        else:
+            order = ["moment", "clock"] if len(fields) <= 2 else ["moment", *list(PARTS)[4:]]
+        roles = _with_zone(dict(zip(order, fields, strict=False)), names, samples, table=False)
+    return roles | {"zone": zones[0]} if zones else roles
+
+
+def _clocks_beside_a_date(
+    names: Sequence[str], texts: Mapping[int, Sequence[str]], kinds: Mapping[int, str]
+) -> list[int]:
+    """Those that cannot be read count too: the date alone would pass a day's rows for repeats."""
+    named = [i for i in kinds if bare_name(names[i]) in _CLOCKS and _all_hold_a_clock(texts[i])]
+    if not any(kind in ("date", "moment") and i not in named for i, kind in kinds.items()):
+        return []
+    dayless = [i for i in named if all(without_day(text) != text for text in texts[i])]
+    return dayless + [i for i in named if kinds[i] == "text"]
+
+
+def _all_hold_a_clock(texts: Sequence[str]) -> bool:
+    return bool(texts) and all(re.search(r"\d:\d\d", text) for text in texts)
+
+
+def _rank(name: str) -> int:
+    return _MOMENTS.index(bare_name(name))
+
+
+def _hints_at_time(name: str) -> bool:
+    return "." not in name and words(name)[-1:] in (["time"], ["timestamp"], ["date"], ["at"])
+
+
+def _kind(texts: Sequence[str]) -> str:
+    kinds = [_kind_of(text) for text in texts[:7]] or ["none"]
+    sound = [kind for kind in kinds if kind != "text"]
+    if 2 * len(sound) < len(kinds):
+        return "text"
+    # Spreadsheets leave out the time of day at midnight.
+    return "moment" if "moment" in sound else max(sound, key=sound.count)
+
+
+def _kind_of(text: str) -> str:
+    if is_number(text):
+        return "number"
+    if is_date(text):
+        return "moment" if re.search(r"\d:\d\d|\dT\d|[-/.]\d+ \d", respelled(text)) else "date"
+    return "clock" if time_of_day(text) else "text"
+
+
+def _floats(texts: Sequence[str]) -> list[float]:
+    plain = (text.replace(",", ".") for text in texts)
+    return [float(text) for text in plain if re.fullmatch(r"-?\d+(\.\d*)?", text, re.ASCII)]
+
+
+def _is_epoch(texts: Sequence[str]) -> bool:
+    return max(_floats(texts), default=0) >= EPOCH_AT_LEAST
+
+
+def _is_numeric_date(name: str, texts: Sequence[str]) -> bool:
+    if all(len(text) == 8 and compact_date(text) == compact_date(text) for text in texts):
+        return True
+    return bare_name(name) in ("date", "datum", "fecha") and all(
+        len(text) in (5, 6) for text in texts
+    )
+
+
+def _counts_time(name: str, texts: Sequence[str], *, live: bool) -> bool:
+    """Whether a field of numbers with a name like a time's is one: `t` may be a temperature."""
+    if _is_epoch(texts) and bare_name(name) not in _ONLY_AS_TEXT[:2]:
+        return True
+    if bare_name(name) in _ONLY_AS_TEXT:
+        return False
+    if bare_name(name) not in ("t", "seconds", "elapsed", "millis", "ts"):
+        return True
+    values = _floats(texts)
+    if live or leaf(name).startswith("T") or not values:
+        return False
+    if len(values) == 1:
+        return values[0].is_integer() or values[0] <= 1
+    rises = sum(later >= earlier for earlier, later in pairwise(values))
+    return values[-1] > values[0] and rises >= 0.8 * (len(values) - 1) - 1
+
+
+def _ticks(name: str, texts: Sequence[str]) -> bool:
+    """Whether numbers under an unknown name are compact dates, or an epoch that it hints at."""
+    if len(set(texts)) < 2 or {"id", "no", "number"} & {*words(name)}:
+        return False
+    if all(len(text) >= 8 and not math.isnan(compact_date(text)) for text in texts):
+        return True
+    return _is_epoch(texts) and bool({"time", "timestamp", "epoch", "date"} & {*words(name)})
+
+
+def _with_zone(roles: Roles, names: Sequence[str], samples: Samples, *, table: bool) -> Roles:
+    index = find_any(_ZONES, names) if roles else None
+    if index is None:
+        return roles
+    texts = texts_of(samples.get(names[index], ())[:20])
+    if not texts:
+        return roles
+    # A plain "zone" may be a part of a building. Any other must not be passed over for UTC.
+    sure = table and fold(names[index]) != "zone"
+    known = find_zone(texts[0]) or (sure and (zone_in_cell(texts[0]) or not is_number(texts[0])))
+    return roles | {"zone": index} if known else roles

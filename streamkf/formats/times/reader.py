@@ -1,0 +1,292 @@
+"""Reads the time of each record from the fields that hold it."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, datetime, tzinfo
+from typing import Any
+
+from streamkf.formats.problems import Ambiguous, BadRecord, listed, shown
+from streamkf.formats.text.names import words
+from streamkf.formats.text.numbers import is_plain
+from streamkf.formats.times import dates
+from streamkf.formats.times.dates import DAY
+from streamkf.formats.times.finding import EPOCH_AT_LEAST, Roles, Samples, bare_name, texts_of
+from streamkf.formats.times.iso import day_start, epoch_seconds
+from streamkf.formats.times.spellings import respelled, without_day
+from streamkf.formats.times.zones import WallClock, find_zone, zone_in_cell
+from streamkf.records import Stamp
+
+_UNITS = {
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e3),
+    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e6),
+    **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e9),
+    **dict.fromkeys(("min", "minutes"), 1 / 60),
+    **dict.fromkeys(("h", "hours"), 1 / 3600),
+}
+_EPOCH_NAMES = ("timestamp", "time", "datetime", "ts", "tst", "t", "epoch", "unix", "unixtime")
+_SPREADSHEET_1970 = 25569  # days
+_SHORT_YEAR = re.compile(r"\s*([0-9]{2})(?=[-/.])")
+_DOTTED = re.compile(r"\d\d?\. ?\d\d?\. ?\d\d")
+_SPAN = re.compile(r"(\d\d?):(\d\d) ?[-–] ?(\d\d?):(\d\d)", re.ASCII)
+_LONGEST_SPAN = 360  # minutes
+_PARTS_OF_A_DAY = (
+    *(("hour", 3600, 24), ("minute", 60, 59.99)),
+    *(("second", 1, 61), ("millisecond", 0.001, 999.999)),
+)
+_ZONE_IN_NAME = re.compile(r"(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?|(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])")
+
+
+class TimeReader:
+    """`more(index)` gives a field's later values, for what the samples leave open."""
+
+    def __init__(
+        self,
+        roles: Roles,
+        names: Sequence[str],
+        samples: Samples,
+        timezone: str | None,
+        day_first: bool | None,
+        wall: WallClock,
+        more: Callable[[int], Iterable[Any]] | None,
+        *,
+        table: bool,
+    ) -> None:
+        self.roles, self._wall = roles, wall
+        self._names = [names[index] for index in roles.values()]
+        self._moment = roles.get("moment", -1)
+        self._alone = list(roles) == ["moment"]
+        self._day_first = day_first
+        self._zone_given = timezone is not None
+        self._days, self._last_clock = 0, 0.0
+        named = (find_zone(z) for name in self._names for z in _ZONE_IN_NAME.findall(name))
+        self.zone = next(filter(None, named), None) or find_zone(timezone or "UTC") or UTC
+
+        name = names[self._moment] if self._moment >= 0 else ""
+        texts = texts_of(samples.get(name, ())) if self._moment >= 0 else []
+        self._form = _numeric_form(name, texts, alone=self._alone, table=table)
+        units = words(name.replace("(", " ").replace("[", " "))
+        self._per_second = next((_UNITS[word] for word in units if word in _UNITS), 0.0)
+        counts = bool(texts) and is_plain(texts[0].replace(",", "."))
+        self._numeric = counts and self._form == "epoch"
+        self._ordered = any(map(dates.needs_order, texts[:20]))
+        self._dotted = bool(texts) and _DOTTED.match(texts[0]) is not None
+        self._year_first = self._day_first is None and dates.year_comes_first(texts)
+        if self._day_first is None:
+            self._day_first = _order_of(texts)
+        if self._day_first is None and self._ordered and more is not None:
+            self._day_first = _order_of(more(self._moment))
+        clock = names[roles["clock"]] if "clock" in roles else ""
+        clocks = texts_of(samples.get(clock, ()))
+        self._clock_digits, self._spans = _clock_digits(clock, clocks), _are_spans(clocks)
+
+    @property
+    def plain(self) -> tuple[int, float | None] | None:
+        """The one field of a time that needs no more than parsing, and its unit if numeric."""
+        if not self._alone or self._form != "epoch":
+            return None
+        return self._moment, self._per_second if self._numeric else None
+
+    def describe(self) -> str:
+        if self._numeric and self._alone:
+            return f"{listed(self._names)} (numeric)"
+        notes = ["zone by row" if "zone" in self.roles else f"{self.zone} unless it names a zone"]
+        if self._year_first:
+            notes.append("year first")
+        elif self._dotted or (self._ordered and self._day_first is not None):
+            notes.append("month first" if self._day_first is False else "day first")
+        if self._form != "epoch":
+            notes.append(self._form)
+        return f"{listed(self._names)} ({', '.join(notes)})"
+
+    def read(self, cells: Sequence[Any], key: str, arrival: float | None) -> tuple[float, Stamp]:
+        """Seconds, and the number as it came if the time is numeric. NaN for a null time."""
+        roles = self.roles
+        zone: tzinfo | None = None
+        if self._moment >= 0:
+            cell = cells[self._moment]
+            if cell is None:
+                return math.nan, None
+            if isinstance(cell, datetime):
+                return cell.timestamp(), None
+            stamp = _as_number(cell)
+            if stamp is None:
+                if self._year_first:
+                    cell = _with_century(str(cell))
+                seconds, zone = dates.read_date(str(cell), self._day_first)
+                if self._ordered and self._day_first is None:
+                    self._day_first = dates.day_first_evidence(str(cell))
+            elif self._form != "epoch":
+                seconds = self._numeric_date(stamp, str(cell).strip())
+            elif self._numeric or abs(stamp) >= EPOCH_AT_LEAST or not isinstance(cell, str):
+                return _checked(epoch_seconds(stamp, self._per_second), cell), stamp
+            else:
+                raise BadRecord(f"{shown(cell)} is not a time")
+        else:
+            seconds = self._midnight(cells) if "year" in roles else 0.0
+        if not self._alone:
+            of_day, clock_zone = self._time_of_day(cells)
+            if self._moment < 0 and "year" not in roles:
+                return self._without_date(of_day)
+            seconds += of_day
+            zone = zone or clock_zone or self._zone_of(cells)
+        zone = zone or self.zone
+        return seconds if zone is UTC else self._wall.to_utc(seconds, zone, key, arrival), None
+
+    def _numeric_date(self, number: float, text: str) -> float:
+        if self._form == "spreadsheet days":
+            inside = 0 < number < 1e6
+            return _checked(round((number - _SPREADSHEET_1970) * DAY) if inside else math.nan, text)
+        if self._form == "compact digits":
+            return _checked(dates.compact_date(text), text)
+        if self._day_first is None:
+            raise Ambiguous(
+                f"{shown(text)} could be DDMMYY or YYMMDD; give --day-first or --month-first"
+            )
+        first, month, last = (_whole(number // scale % 100) for scale in (10000, 100, 1))
+        year, day = (last, first) if self._day_first else (first, last)
+        return _checked(day_start(dates.full_year(year), month, day), text)
+
+    def _midnight(self, cells: Sequence[Any]) -> float:
+        year, month, day = (
+            read(cells[self.roles[role]]) if role in self.roles else 1
+            for role, read in (("year", _whole), ("month", _month), ("day", _whole))
+        )
+        seconds = day_start(dates.full_year(year), month, day)
+        if "day_of_year" in self.roles and "month" not in self.roles:
+            seconds += DAY * (_within(cells[self.roles["day_of_year"]], 1, 367) - 1)
+        return _checked(seconds, f"{year}-{month}-{day}")
+
+    def _time_of_day(self, cells: Sequence[Any]) -> tuple[float, tzinfo | None]:
+        roles = self.roles
+        seconds, zone = self._clock(cells[roles["clock"]]) if "clock" in roles else (0.0, None)
+        for role, unit, most in _PARTS_OF_A_DAY:
+            if role in roles:
+                seconds += unit * _within(cells[roles[role]], 0, most)
+        return seconds, zone
+
+    def _clock(self, cell: object) -> tuple[float, tzinfo | None]:
+        text = str(cell).strip()
+        if self._spans and (span := _SPAN.fullmatch(text)):
+            text = f"{span[1]}:{span[2]}"
+        if is_plain(text):
+            if self._clock_digits == 2:
+                return 3600 * _within(text, 0, 24), None
+            if self._clock_digits == 0:
+                return round(DAY * _within(text, 0, 1)), None
+            whole, point, fraction = text.partition(".")
+            text = whole.zfill(self._clock_digits) + point + fraction
+        found = dates.time_of_day(text) or dates.time_of_day(without_day(text))
+        if found is None:
+            raise BadRecord(f"{shown(text)} is not a time of day")
+        return found
+
+    def _zone_of(self, cells: Sequence[Any]) -> tzinfo | None:
+        name = str(cells[self.roles["zone"]] or "").strip() if "zone" in self.roles else ""
+        zone = zone_in_cell(name)
+        if name and zone is None and not self._zone_given:
+            raise BadRecord(
+                f"{shown(name)} is not a known time zone; --timezone can stand in for it"
+            )
+        return zone
+
+    def _without_date(self, of_day: float) -> tuple[float, Stamp]:
+        """Seconds since the first midnight."""
+        self._days += round((self._last_clock - of_day) / DAY) if self._last_clock else 0
+        self._last_clock = of_day or 1e-9
+        seconds = self._days * DAY + of_day
+        return seconds, int(seconds) if seconds.is_integer() else seconds
+
+
+def _as_number(cell: object) -> int | float | None:
+    if isinstance(cell, str):
+        text = cell.strip().replace(",", ".")
+        if len(text) > 40 or not is_plain(text):
+            return None
+        return int(text) if text.lstrip("+-").isdigit() else float(text)
+    if type(cell) is float or (type(cell) is int and cell.bit_length() < 64):
+        return cell
+    raise BadRecord("the time is neither text nor a number of a likely size")
+
+
+def _within(cell: object, low: float, high: float) -> float:
+    number = _as_number(cell)
+    if number is None or not low <= number <= high:
+        raise BadRecord(f"{shown(cell)} is not a part of a time")
+    return float(number)
+
+
+def _whole(cell: object) -> int:
+    return int(_within(cell, 0, 9999))
+
+
+def _month(cell: object) -> int:
+    return dates.month_number(str(cell)) or _whole(cell)
+
+
+def _with_century(text: str) -> str:
+    short = _SHORT_YEAR.match(text) or _SHORT_YEAR.match(respelled(text))
+    return f"{dates.full_year(int(short[1]))}{short.string[short.end() :]}" if short else text
+
+
+def _are_spans(texts: Sequence[str]) -> bool:
+    """Whether 10:00-10:30 ends at 10:30, and is not in a zone that far west: the end moves too."""
+    spans = {tuple(map(int, span.groups())) for span in map(_SPAN.fullmatch, texts) if span}
+    ends = {span[2:] for span in spans}
+    brief = all(0 < (60 * (h2 - h1) + m2 - m1) % 1440 <= _LONGEST_SPAN for h1, m1, h2, m2 in spans)
+    return len(ends) > 2 or (brief and len(ends) == len(spans) > 0)
+
+
+def _checked(seconds: float, cell: object) -> float:
+    if math.isnan(seconds):
+        raise BadRecord(f"{shown(cell)} is not a time")
+    return float(seconds)
+
+
+def _order_of(values: Iterable[Any]) -> bool | None:
+    found = (dates.day_first_evidence(str(value)) for value in values)
+    return next((day_first for day_first in found if day_first is not None), None)
+
+
+def _numeric_form(name: str, texts: Sequence[str], *, alone: bool, table: bool) -> str:
+    """What a time of digits alone stands for."""
+    texts = [text.replace(",", ".") for text in texts]
+    texts = [text for text in texts if len(text) <= 40 and is_plain(text)]
+    if not texts:
+        return "epoch"
+    dated = (
+        bare_name(name) not in _EPOCH_NAMES and re.search("dat|fecha|yyyy", name, re.I) is not None
+    )
+    compact = sum(not math.isnan(dates.compact_date(text)) for text in texts) >= 0.95 * len(texts)
+    if len(texts[0]) == 6:
+        if dated and not alone:
+            return "six digits"
+        compact = compact and dated
+    elif len(texts[0]) == 10 and not dated:
+        # Seconds since 1970 spell a date and hour now and then, but not for long.
+        compact = compact and int(float(texts[0])) >= 19e8 and (table or len(texts) >= 3)
+    if compact:
+        return "compact digits"
+    days = [float(text) for text in texts]
+    if all(1 <= day <= 80_000 for day in days) and min(days) >= 10_000:
+        on_seconds = all(abs(day * DAY - round(day * DAY)) < 0.05 for day in days)
+        long_fraction = any(len(text.partition(".")[2]) >= 6 for text in texts)
+        if (
+            dated
+            or bare_name(name) == "datetime"
+            or (on_seconds and long_fraction and len(days) > 2)
+        ):
+            return "spreadsheet days"
+    return "epoch"
+
+
+def _clock_digits(name: str, texts: Sequence[str]) -> int:
+    """How a numeric time of day is written: 2 for hours, 4 hhmm, 6 hhmmss, 0 a part of a day."""
+    numbers = [text for text in texts if is_plain(text)]
+    longest = max((len(text.partition(".")[0]) for text in numbers), default=0)
+    if longest > 4 or bare_name(name) == "hhmmss":
+        return 6
+    if longest > 2 or bare_name(name) in ("hhmm", "hrmn", "hourminute"):
+        return 4
+    fractions = numbers and all(float(text) < 1 for text in numbers) and "." in "".join(numbers)
+    return 0 if fractions and bare_name(name) not in ("hour", "hh", "hr") else 2

@@ -1,0 +1,1 @@
+"""What `streamkf run` starts: its feeds, their options, its signals and its health."""

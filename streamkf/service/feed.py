@@ -1,0 +1,215 @@
+"""One feed of a run: its source, engine, target and store, put together as its plan says."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamkf.errors import InputError, UsageError, warn_unused
+from streamkf.events import Event, EventKind
+from streamkf.formats import Reject, make_encoder, read_readings
+from streamkf.formats.registry import output_format_for
+from streamkf.models.files import load_model
+from streamkf.records import Estimates, Readings
+from streamkf.service.bad_records import BadRecords
+from streamkf.service.export import ModelExport
+from streamkf.service.feed_options import FeedPlan
+from streamkf.service.publishing import Publishing, topics_of
+from streamkf.stream.advice import advise_on_settings
+from streamkf.stream.engine import Engine
+from streamkf.transports import files
+from streamkf.transports.file_sources import FileSource, PipeSource
+from streamkf.transports.file_targets import FileTarget, StreamTarget
+from streamkf.transports.mqtt.address import Address, parse_address
+from streamkf.transports.mqtt.topics import own_output
+from streamkf.transports.pipeline import Batch, Pipeline, Processor, Source, Target
+from streamkf.transports.waiting import Waiter
+
+if TYPE_CHECKING:
+    from streamkf.monitor.server import Monitor
+    from streamkf.stream.store import Store
+    from streamkf.transports.mqtt.connection import Connection
+    from streamkf.transports.mqtt.publisher import Publisher
+
+
+class Feed(Processor[Readings, Estimates]):
+    """Checks and opens everything, so that a bad call fails before any reading is taken.
+
+    `published` is where this process publishes, which it must not read. `exits` gets the closing.
+    """
+
+    def __init__(
+        self, plan: FeedPlan, published: Sequence[Address], config: Path | None, exits: ExitStack
+    ) -> None:
+        route = plan.route
+        self.plan, self._exits = plan, exits
+        self.waiter = exits.enter_context(closing(Waiter()))
+        self.connections: list[Connection] = []
+        self.on_batch: list[Callable[[], None]] = []
+        self._monitor: Monitor | None = None
+        self._watchers: list[Callable[[Estimates], None]] = []
+        self._listeners: list[Callable[[Event], None]] = []
+        self._counts: Counter[str] = Counter()
+        self._bad = BadRecords(self._counts)
+        self._accepted = False
+        self._publisher: Publisher[Estimates] | None = None
+
+        self._model = model = load_model(route.model) if route.model else None
+        self._read_options = replace(plan.reading.read_options(), max_keys=plan.filtering.max_keys)
+        address, topics = parse_address(route.source), topics_of(plan)
+        self._source_name = str(address) if address else files.source_name(route.source)
+        # Not closed: a thread may be waiting in a read of it to the end.
+        stream = None if address else files.open_source(route.source)
+        if not topics:
+            files.check_target(route.output, None if address else route.source, route.model, config)
+        regular = stream is not None and files.is_regular(stream)
+        settings = plan.filtering.settings(live=not regular)
+        self._selection = plan.reading.selection_for(model, settings.future_fields)
+        advise_on_settings(model, settings)
+        self._export = self._open_export()
+
+        self._store = store = self._open_store()
+        recall = store.recall if store else None
+        self.engine = Engine(model, settings, on_event=self._on_event, recall=recall)
+        stored: Mapping[str, tuple[str, ...]] = {}
+        if store:
+            store.bind(self.engine.fingerprint)
+            stored = self.engine.wake(store.stored_keys(), 0.0 if regular else time.monotonic())
+        self._target = self._open_publisher(topics) if topics else self._open_file()
+
+        def read(reject: Reject) -> Iterator[Readings]:
+            assert stream is not None
+            clocked = model.period is not None if model else isinstance(settings.horizon, timedelta)
+            stamp = clocked and not regular
+            choices = self._selection, self._read_options
+            return read_readings(stream, self._source_name, *choices, reject, stamp_arrival=stamp)
+
+        self.source: Source[Readings]
+        if address is not None:
+            self.source = self._open_subscriber(address, published, stored)
+        elif stream is not None and regular:
+            exits.enter_context(stream)
+            self.source = FileSource(stream, read, self._bad, store)
+        else:
+            self.source = PipeSource(read(self._bad), self.waiter)
+        if self._publisher and address is None:
+            self._publisher.go_online()
+
+    def _open_export(self) -> ModelExport | None:
+        folder = self.plan.route.export_models
+        if folder is None:
+            return None
+        if self._model is not None:
+            raise UsageError("--export-models writes learned models, so it goes without --model")
+        return ModelExport(folder)
+
+    def _open_store(self) -> "Store | None":
+        if self.plan.route.state is None:
+            return None
+        from streamkf.stream.store import Store
+
+        name = f"feed-{self.plan.name}" if self.plan.name else "state"
+        store = self._exits.enter_context(closing(Store(self.plan.route.state, name)))
+        if parse_address(self.plan.route.output) is None:
+            files.check_target(self.plan.route.output, store.path)
+        return store
+
+    def _open_file(self) -> Target[Estimates]:
+        output = self.plan.route.output
+        format = output_format_for(output, self.plan.route.output_format)
+        if files.is_stream(output):
+            stream = self._exits.enter_context(files.open_target(output))
+            return StreamTarget(stream, make_encoder(format))
+        target = FileTarget(Path(output), format, make_encoder(format), self._store)
+        return self._exits.enter_context(closing(target))
+
+    def _open_publisher(self, topics: Mapping[str, Address]) -> Target[Estimates]:
+        publishing = Publishing(self.plan, topics, self.waiter)
+        self._publisher = self._exits.enter_context(closing(publishing.publisher))
+        self.connections.append(self._publisher)
+        self._watchers.append(publishing.announce)
+        self._listeners.append(publishing.event)
+        return self._publisher
+
+    def _open_subscriber(
+        self, address: Address, published: Sequence[Address], stored: Mapping[str, tuple[str, ...]]
+    ) -> Source[Readings]:
+        from streamkf.formats import MessageDecoder
+        from streamkf.transports.mqtt.subscriber import Subscriber
+
+        decoder = MessageDecoder(self._selection, self._read_options, self._bad)
+        # Or a key's first message after a restart, which may lack fields, would pick its channels.
+        wanted = self._selection.wanted
+        decoder.channels_by_key.update(
+            (key, channels) for key, channels in stored.items() if wanted in ((), channels)
+        )
+        subscriber = Subscriber(
+            address,
+            self.plan.broker.access(),
+            self.waiter,
+            decoder.decode,
+            self._counts,
+            client_id=self.plan.client_id,
+            store=self._store,
+            is_own=own_output(address, published),
+            on_subscribed=self._publisher.go_online if self._publisher else None,
+        )
+        self.connections.append(subscriber)
+        return self._exits.enter_context(closing(subscriber))
+
+    def show_on(self, monitor: "Monitor") -> None:
+        self._monitor = monitor
+        self._watchers.append(monitor.publish)
+        self._listeners.append(monitor.event)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {**self.engine.counts, **self._counts}
+
+    def run(self) -> None:
+        Pipeline(self.source, self, self._target, self.waiter, self._store, self._after).run()
+        if self._export:
+            self._export.write(self.engine)
+            if not self._export.written:
+                warn_unused("--export-models", "no key has learned a model")
+        resumed = isinstance(self.source, FileSource) and self.source.resumed
+        idle = self.waiter.stopping and not self._counts["bad"]
+        if not (self._accepted or resumed or idle):
+            raise InputError(self._bad.why_none(self._source_name))
+
+    def _after(self, batch: Batch[Readings]) -> None:
+        if self._monitor and batch.count:
+            self._monitor.observe_latency(time.monotonic() - batch.since, batch.count)
+        if self._export:
+            self._export.keep_up(self.engine)
+        for call in self.on_batch:
+            call()
+
+    def _on_event(self, event: Event) -> None:
+        if self._export and event.kind is EventKind.FITTED:
+            self._export.note(event.key or "")
+        for listener in self._listeners:
+            listener(event)
+
+    def _shown(self, blocks: Sequence[Estimates]) -> Sequence[Estimates]:
+        for watcher in self._watchers:
+            for block in blocks:
+                watcher(block)
+        return blocks
+
+    def process(self, items: Sequence[Readings], now: float) -> Sequence[Estimates]:
+        self._accepted = self._accepted or any(items)
+        return self._shown([block for item in items for block in self.engine.process(item, now)])
+
+    def tick(self, now: float) -> Sequence[Estimates]:
+        return self._shown(self.engine.tick(now))
+
+    def finish(self) -> Sequence[Estimates]:
+        return self._shown(self.engine.finish())
+
+    def checkpoints(self) -> Mapping[str, bytes]:
+        return self.engine.checkpoints()

@@ -1,0 +1,80 @@
+"""What a feed sends to a broker: estimates, its status, events and Home Assistant's discovery."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+
+from streamkf.errors import UsageError
+from streamkf.events import Event
+from streamkf.formats import make_encoder
+from streamkf.formats.registry import output_format_for
+from streamkf.records import Estimates
+from streamkf.service.feed_options import FeedPlan
+from streamkf.transports.mqtt.address import Address, parse_address
+from streamkf.transports.mqtt.topics import KEY, check_topic, topic_for
+from streamkf.transports.waiting import Waiter
+
+_DISCOVERY = f"homeassistant/{KEY}/streamkf_{KEY}/config"  # as a pattern: any text for {key}
+
+
+def topics_of(plan: FeedPlan) -> dict[str, Address]:
+    """Where the feed publishes: "output", and any of "status", "events" and "discovery"."""
+    output, options = parse_address(plan.route.output), plan.publishing
+    if output is None:
+        for name, value in vars(options).items():
+            if value:
+                raise UsageError(f"--{name.replace('_', '-')} needs an --output on an MQTT broker")
+        return {}
+    if KEY in (options.status_topic or ""):
+        raise UsageError(f"--status-topic is one for all keys, and cannot hold {KEY}")
+    home = f"streamkf/{plan.name}" if plan.name else "streamkf"
+    topics = {"output": output}
+    for role, topic in (("status", options.status_topic), ("events", options.events_topic)):
+        if topic != "":
+            topics[role] = dataclasses.replace(output, topic=topic or f"{home}/{role}")
+    if options.home_assistant:
+        topics["discovery"] = dataclasses.replace(output, topic=_DISCOVERY)
+    for address in topics.values():
+        check_topic(address.topic)
+    return topics
+
+
+class Publishing:
+    def __init__(self, plan: FeedPlan, topics: Mapping[str, Address], waiter: Waiter) -> None:
+        from streamkf.transports.mqtt.publisher import Publisher
+
+        output, options = topics["output"], plan.publishing
+        status = topics["status"].topic if "status" in topics else None
+        self._events = topics.get("events")
+        format = output_format_for("", plan.route.output_format)
+        encoder = make_encoder(format)
+        self._discovery = None
+        if options.home_assistant:
+            if format != "jsonl":
+                raise UsageError(f"Home Assistant reads JSON, not --output-format {format}")
+            from streamkf.monitor.home_assistant import Discovery
+
+            expiry = plan.filtering.stale_after
+            self._discovery = Discovery(
+                lambda key: topic_for(output.topic, key), status, expire_after=expiry
+            )
+        self.publisher: Publisher[Estimates] = Publisher(
+            output,
+            plan.broker.access(),
+            waiter,
+            lambda blocks: [message for block in blocks for message in encoder.messages(block)],
+            plan.client_id,
+            retain=options.retain,
+            status_topic=status,
+        )
+
+    def announce(self, block: Estimates) -> None:
+        if self._discovery is not None:
+            for topic, payload in self._discovery.announcements(block):
+                self.publisher.notify(topic, payload, retain=True)
+
+    def event(self, event: Event) -> None:
+        if self._events is not None:
+            fields = {name: getattr(event, name) for name in ("key", "seq", "kind", "message")}
+            topic = topic_for(self._events.topic, event.key or "")
+            self.publisher.notify(topic, json.dumps(fields).encode())

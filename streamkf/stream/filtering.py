@@ -1,0 +1,113 @@
+"""The filter stage: timed rows in, records out, whichever estimator does the filtering."""
+
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+from streamkf.errors import DivergenceError
+from streamkf.events import Listener
+from streamkf.filters import checkpoint
+from streamkf.filters.estimator import Estimator, Observations, Plain, Rows
+from streamkf.filters.policies.bounds import Bounds
+from streamkf.filters.settings import Settings
+from streamkf.records import Columns, Estimates, Stamp
+from streamkf.stream import version1
+from streamkf.stream.clock import Jump, TimedRows
+from streamkf.stream.key_state import KeyState
+from streamkf.stream.lag import LagStage
+
+
+class Interrupted(Exception):
+    """A filter was told to stop when it diverged, and did. The rows before it are good."""
+
+    def __init__(self, estimates: list[Estimates], cause: DivergenceError) -> None:
+        self.estimates, self.cause = estimates, cause
+
+
+class FilterStage:
+    """For all the keys that have the same channels. Each key's own filter is in its state."""
+
+    def __init__(self, estimator: Estimator[Any], settings: Settings, emit: Listener) -> None:
+        self.estimator, self._emit = estimator, emit
+        self._lag = LagStage(estimator) if estimator.lag else None
+        self._bounds = Bounds(settings.range, estimator.layout) if settings.range else None
+
+    def start(self, state: KeyState) -> None:
+        state.filter, state.held = self.estimator.start(), deque() if self._lag else None
+
+    def filter(self, timed: TimedRows) -> list[Estimates]:
+        filters = [state.filter for state in timed.states]
+        rows = self.estimator.run(filters, self._observations(timed))
+        keys, stamps, columns = self._stamped(rows, timed)
+        done = len(keys)
+        if self._lag:
+            keys, stamps, columns = self._lag.exchange(timed.states, stamps, columns)
+        published = [self._published(keys, stamps, columns)] if keys else []
+        if rows.failure:
+            raise Interrupted(published, _of_key(timed.block.keys[done], rows.failure))
+        return published
+
+    def smooth(self, timed: TimedRows) -> Estimates:
+        """All of one key's rows, each estimated from the whole."""
+        rows = self.estimator.smooth(self._observations(timed))
+        columns = self._stamped(rows, timed)
+        if rows.failure:
+            raise _of_key(timed.block.keys[0], rows.failure)
+        return self._published(*columns)
+
+    def drain(self, state: KeyState) -> list[Estimates]:
+        """The records that the lag still holds back."""
+        return [self._published(*self._lag.drain(state))] if self._lag and state.held else []
+
+    def follow(self, jump: Jump) -> list[Estimates]:
+        """Keep the filter as it is before a jump in time, or go back to that."""
+        state, held = jump.state, []
+        if not jump.undone:
+            state.undo = checkpoint.pack("", self.dump(state))
+        elif state.undo is not None:
+            held = self.drain(state)
+            with checkpoint.unpacked(state.undo, "") as saved:
+                self.load(state, saved)
+            self.drain(state)  # what it held then has all gone out since
+            state.undo = None
+        return held
+
+    def dump(self, state: KeyState) -> Plain:
+        held = self._lag and self._lag.dump(state)
+        return self.estimator.tag, self.estimator.dump(state.filter), held
+
+    def load(self, state: KeyState, saved: Plain) -> None:
+        tagged = isinstance(saved[0], str)
+        tag, own, held = saved if tagged else version1.tagged(saved, self.estimator)
+        state.filter = self.estimator.load(tag, own)
+        if self._lag:
+            self._lag.load(state, *held)
+
+    def _observations(self, timed: TimedRows) -> Observations:
+        block = timed.block
+        values = self._bounds.hide(block.values) if self._bounds else block.values
+        return Observations(values, timed.gaps, block.inputs, block.sigmas, block.dilutions)
+
+    def _stamped(self, rows: Rows, timed: TimedRows) -> tuple[list[str], list[Stamp], Columns]:
+        """With the fields that an estimator knows nothing of. Its events go out."""
+        _, block, _, seq = timed
+        for row, event in rows.events:
+            self._emit(replace(event, key=block.keys[row], seq=int(seq[row])))
+        columns = rows.columns
+        if rows.failure:
+            block, seq = block.take(slice(len(columns["nis"]))), seq[: len(columns["nis"])]
+        columns["time"], columns["seq"] = block.times, seq
+        if "forecast_time" in columns:
+            columns["forecast_time"] += block.times
+        if self._bounds:
+            self._bounds.restore(columns, block.values)
+        return block.keys, block.stamps, columns
+
+    def _published(self, keys: list[str], stamps: list[Stamp], columns: Columns) -> Estimates:
+        if self._bounds:
+            self._bounds.enforce(columns)
+        return Estimates.of(self.estimator.layout, keys, stamps, columns)
+
+
+def _of_key(key: str, failure: DivergenceError) -> DivergenceError:
+    return DivergenceError(f"key {key!r}: {failure}")

@@ -1,0 +1,34 @@
+from enum import IntEnum, IntFlag
+
+from streamkf.arrays import Codes, Floats, Integers
+from streamkf.records import Readings
+from streamkf.stream.key_state import KeyState
+
+class Verdict(IntEnum):
+    TAKEN = 0
+    LATE = 1
+    DUPLICATE = 2
+    CROWDED = 3
+
+class Notice(IntFlag):
+    NOTHING = 0
+    JUMPED = 1
+    UNDONE = 2
+    FOLLOWED = 4
+    EMPTIED = 8
+    RESUMED = 16
+
+class Timing:
+    gaps: Floats
+    seq: Integers
+    verdicts: Codes
+    notices: list[tuple[int, int]]
+    dropped: int
+    def __init__(
+        self,
+        states: list[KeyState],
+        block: Readings,
+        period: float | None,
+        continuous: bool,
+        stale_after: float | None,
+    ) -> None: ...
