@@ -19,6 +19,7 @@ lint: .venv-spark/ready
 	.venv-spark/bin/ruff check .
 	.venv-spark/bin/ruff format --check .
 	.venv-spark/bin/mypy --strict streamkf
+	.venv-spark/bin/lint-imports --no-cache
 
 benchmark: .venv-benchmark/ready
 	.venv-benchmark/bin/python -m tools.benchmark $(PARTS)
