@@ -1,6 +1,6 @@
 """The filter that Python programs use."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +40,10 @@ class Filter(Updater):
     >>> Filter(model).update(2.0)
     Estimate(mean=[1.], std=[1.41421356], status='ok')
     """
+
+    def __new__(cls, model: Model, *_: Any, **__: Any) -> Self:
+        # This is the signature that `inspect` gave in the first release, so it stays.
+        return super().__new__(cls)
 
     def __init__(
         self,
