@@ -140,9 +140,8 @@ class Pipeline(Generic[In, Out]):
             patience = _TICK / 4
             if target.sent - target.delivered < MAX_BACKLOG:
                 if (batch := source.take()) is not None:
-                    self._advance(
-                        processor.process(batch.items, now if source.live else 0.0), batch
-                    )
+                    outputs = processor.process(batch.items, now if source.live else 0.0)
+                    self._advance(outputs, batch)
                     if self._on_batch:
                         self._on_batch(batch)
                 if source.live and now >= next_tick:

@@ -35,10 +35,8 @@ class LinearEstimator:
             model.channels, model.states, model.states, settings.flags, bool(settings.interval)
         )
         self._model = model
-        method = "ud" if settings.lag else settings.method
-        self._compiled = compiled = compile_model(
-            model, method, settings.horizon, self.lag * len(model.states)
-        )
+        method, lagged = "ud" if self.lag else settings.method, self.lag * len(model.states)
+        self._compiled = compiled = compile_model(model, method, settings.horizon, lagged)
         gate = settings.gate_or(None)
         self.policy = Policy(compiled.k, gate, settings.on_divergence, two_sided=two_sided)
         self._angles = [model.states.index(name) for name in model.angles]
@@ -51,9 +49,8 @@ class LinearEstimator:
             self._future |= {"forecast_low": sensor, "forecast_high": sensor}
 
     def start(self) -> LinearFilter:
-        return LinearFilter(
-            self._compiled, self.policy, FixedLag(self._compiled, self.lag) if self.lag else None
-        )
+        lagged = FixedLag(self._compiled, self.lag) if self.lag else None
+        return LinearFilter(self._compiled, self.policy, lagged)
 
     def run(self, states: list[LinearFilter], observations: Observations) -> Rows:
         block = self.begin(states, observations)
@@ -124,9 +121,8 @@ class LinearEstimator:
 
     def dump(self, state: LinearFilter) -> Plain:
         lag = state.lagged
-        return snapshots.dump(state), (lag.count, lag.table.tobytes()) if isinstance(
-            lag, FixedLag
-        ) else None
+        held = (lag.count, lag.table.tobytes()) if isinstance(lag, FixedLag) else None
+        return snapshots.dump(state), held
 
     def load(self, tag: str, saved: Plain) -> LinearFilter:
         check_tag(tag, self.tag)

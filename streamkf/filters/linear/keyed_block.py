@@ -29,10 +29,8 @@ class KeyedBlock:
         if inputs is not None and inputs.shape[1] > compiled.m:  # the rest are future inputs
             self._inputs = inputs[:, : compiled.m].copy()
         if interval:
-            self.ahead, self.bounds = (
-                np.empty(len(filters)),
-                np.empty((2, len(filters), compiled.k)),
-            )
+            self.ahead = np.empty(len(filters))
+            self.bounds = np.empty((2, len(filters), compiled.k))
 
     def take(self, stop: int) -> None:
         """Filter the rows from the first that is not done, up to `stop`."""

@@ -39,22 +39,17 @@ def smooth_block(
     events = kf.events or []
     unseen = compiled.level_readout[:, kf.unseen()].any(axis=1)
 
-    path = Path(
-        np.empty((len(readings), compiled.e)), np.empty((len(readings), compiled.e, compiled.e))
-    )
+    n, e = compiled.n, compiled.e
+    path = Path(np.empty((len(readings), e)), np.empty((len(readings), e, e)))
     mean, root = np.zeros(size), np.zeros((size, size))
     if states:
-        root[: compiled.n, : compiled.n] = np.diag(
-            np.sqrt(recursion.variances[recursion.count - 1])
-        )
+        root[:n, :n] = np.diag(np.sqrt(recursion.variances[recursion.count - 1]))
     for start in reversed(states):
         if start + chunk < len(readings):
             snapshots.load(kf, compiled, states[start])
             forward(start)
-        rows = slice(start, start + chunk)
-        path.mean[rows], path.covariance[rows] = _revised(
-            compiled, recursion, *recursion.backward(mean, root)
-        )
+        rows, backward = slice(start, start + chunk), recursion.backward(mean, root)
+        path.mean[rows], path.covariance[rows] = _revised(compiled, recursion, *backward)
     path.mean[:, [model.states.index(name) for name in model.angles]] %= 360
     path.mean[:, unseen] = path.covariance[:, unseen, unseen] = np.nan
     return path, events

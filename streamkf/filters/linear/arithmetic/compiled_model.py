@@ -90,7 +90,7 @@ class CompiledModel(ModelArrays):
         self._step_matrices: dict[StepKey, StepMatrices] = {}
         self._steady_states: dict[tuple[float, float], SteadyState] = {}
         self._directions: dict[int, Floats] = {}
-        self.matrices_kept = max(4, _MATRIX_BYTES // (4096 + 64 * (system.size + k + e) ** 2))
+        self._matrices_kept = max(4, _MATRIX_BYTES // (4096 + 64 * (system.size + k + e) ** 2))
 
     def step_matrices(self, key: StepKey) -> StepMatrices | None:
         """None for a gap that the model cannot cross."""
@@ -99,7 +99,7 @@ class CompiledModel(ModelArrays):
             phase, gap, _, _, prior = key
             if prior != INITIAL and not self.system.can_cross(phase, gap):
                 return None
-            if len(self._step_matrices) >= self.matrices_kept:
+            if len(self._step_matrices) >= self._matrices_kept:
                 self._step_matrices.clear()
             matrices = self._step_matrices[key] = self._build(key)
         return matrices
@@ -178,7 +178,7 @@ class CompiledModel(ModelArrays):
             constant = system.initial_mean[:, None]
         elif prior == INFLATED:
             move = move._replace(noise=np.hstack([move.noise, system.initial_root]))
-        if move.noise.shape[1] > 2 * self.n:  # more than the scratch space takes
+        if move.noise.shape[1] > 2 * self.n:  # more than a workspace takes
             move = move._replace(noise=narrowed(move.noise))
         matrix, white_root = sensor = self._sensor(arrival)
         if scale != 1:
@@ -189,9 +189,8 @@ class CompiledModel(ModelArrays):
         phase, gap, _, _, prior = key
         arrival, elapsed = self.arrival(key), 0 if prior == INITIAL else gap
         parts = self._matrices(key, arrival, self.transition(phase, elapsed))
-        matrices = StepMatrices(
-            self, key, arrival, *parts, self.transition(arrival, self.ahead(gap))
-        )
+        forecast = self.transition(arrival, self.ahead(gap))
+        matrices = StepMatrices(self, key, arrival, *parts, forecast)
         if self._may_cancel:
             squared = self.method == "standard" and self.system.condition > _STANDARD_CONDITION
             matrices.needs_decimals = squared or self.needs_decimals(elapsed)
