@@ -1,1 +1,1 @@
-"""Stateful filters, their steady state, smoothers and watchdog, on compiled kernels."""
+"""The estimators. `reference.py` has the Kalman filter's equations: start there."""

@@ -1,1 +1,1 @@
-"""One filter a key: the clock, coordinates and checkpoints. No input or output."""
+"""The engine and its stages: keys, order, clock, filter, checkpoints. No mathematics."""
