@@ -29,7 +29,7 @@ class Filter(Updater):
     """A Kalman filter for one sensor. `update` and `run` give the same numbers and can be mixed.
 
     `method` is "ud", "sqrt", "standard" or, for `ar` models, "window". `gate` passes over a
-    reading outside that probability. `on_divergence` is "fallback", "reset" or "stop". Policy
+    reading outside that probability. `on_divergence` is "fallback", "reset" or "stop". Watchdog
     events are logged, and given to `on_event`. Threads that share a filter take turns.
 
     With a model of positions, means are (lat, lon, rates east and north), and covariances and

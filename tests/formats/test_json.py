@@ -37,6 +37,7 @@ LINES = "".join(json.dumps(record) + "\n" for record in RECORDS)
         "[" + ",\n".join(map(json.dumps, RECORDS)) + "]",
         "\n".join(json.dumps(record, indent=1) for record in RECORDS),
         json.dumps({"count": 3, "data": RECORDS}, indent=2),
+        json.dumps({"batch": RECORDS}),
         json.dumps({"latitude": 5, "hourly": {"time": [0, 60, 120], "level": [1.5, 2.5, 3.5]}}),
         "".join(json.dumps({k: str(v) for k, v in r.items()}) + "\n" for r in RECORDS),
         b"".join(map(msgpack.packb, RECORDS)),

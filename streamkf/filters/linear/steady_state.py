@@ -20,7 +20,7 @@ _LIMIT_BYTES = 64 << 20
 
 
 def step_budget(states: int) -> int:
-    """KeyedSteps that take about a tenth of a second."""
+    """Steps that take about a tenth of a second."""
     return min(max(2 * 10**9 // states**3, 256), 2**18)
 
 

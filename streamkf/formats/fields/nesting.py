@@ -10,7 +10,7 @@ from streamkf.formats.text.names import word_set
 _MAX_PATH = 1000
 _LISTS = word_set(
     "data readings records values results items rows samples measurements observations "
-    "predictions features feeds metrics points locations messages events series buffer"
+    "predictions features feeds metrics points locations messages events series batch"
 )
 _TIMES = ("time", "times", "timestamp", "timestamps", "t", "ts", "date")
 

@@ -143,7 +143,7 @@ class _TableReader:
             index += 1
 
     def _begin(self, header: list[str], rows: list[list[str]], width: int) -> None:
-        """Schema the rows under this header."""
+        """Find the schema of the rows under this header."""
         names = columns.distinct_names(header + [""] * (width - len(header)))
         samples = {name: [r[i] for r in rows if i < len(r)] for i, name in enumerate(names)}
 
