@@ -47,3 +47,10 @@ def log_event(event: Event) -> None:
     routine = event.kind in (EventKind.FITTED, EventKind.RESUMED)
     fields = {"kind": event.kind.value, "key": event.key, "seq": event.seq}
     _log.log(logging.INFO if routine else logging.WARNING, "%s", event.message, extra=fields)
+
+
+def announce(event: Event, listener: Listener | None) -> None:
+    """To the log, and to the caller's listener if there is one."""
+    log_event(event)
+    if listener is not None:
+        listener(event)

@@ -23,7 +23,6 @@ def check_usable(model: Model | None, settings: Settings) -> None:
     planned_inputs(model, settings)
     if model is not None:
         require_detectable(model)
-        estimator_for(model.channels, model, settings)
 
 
 def estimator_for(

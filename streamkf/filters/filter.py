@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamkf.arrays import Floats
-from streamkf.events import Listener, log_event
+from streamkf.events import Listener, announce
 from streamkf.filters import checkpoint
 from streamkf.filters.arguments import as_row, as_times, checked_block, noise_scales, row_by_name
 from streamkf.filters.linear import snapshots
@@ -202,9 +202,7 @@ class Filter(Updater):
         with self._lock:
             events, self._kf.events = self._kf.events, None
         for event in events or ():
-            log_event(event)
-            if self._on_event is not None:
-                self._on_event(event)
+            announce(event, self._on_event)
 
 
 def _restored(model: Model, saved: bytes, on_event: Listener | None) -> Filter:

@@ -7,9 +7,10 @@ A reading goes through four stages, once and in this order:
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 from streamkf.errors import DivergenceError
-from streamkf.events import Event, Listener, log_event
+from streamkf.events import Listener, announce
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Readings
@@ -35,7 +36,8 @@ class Engine:
         on_event: Listener | None = None,
         recall: Recall | None = None,
     ) -> None:
-        self._model, self._settings, self._on_event = model, settings, on_event
+        self._model, self._settings = model, settings
+        self._emit = partial(announce, listener=on_event)
         shape = settings.method, settings.lag, ",".join(sorted(settings.angles))
         self.fingerprint = "/".join(map(str, (model.fingerprint if model else "learned", *shape)))
         self._reorder = Reorder(settings.reorder)
@@ -160,8 +162,3 @@ class Engine:
     def _counted(self, out: list[Estimates]) -> list[Estimates]:
         self._estimates += sum(map(len, out))
         return out
-
-    def _emit(self, event: Event) -> None:
-        log_event(event)
-        if self._on_event is not None:
-            self._on_event(event)

@@ -22,6 +22,8 @@ class FilterStages:
         # With no model any channels may come, so a stage lasts only while a key is on it.
         self._stages: MutableMapping[tuple[str, ...], FilterStage]
         self._stages = {} if model else WeakValueDictionary()
+        if model is not None:
+            self.for_channels(model.channels)  # a setting that it cannot take fails here
 
     def for_channels(self, channels: tuple[str, ...]) -> FilterStage:
         stage = self._stages.get(channels)

@@ -1,7 +1,6 @@
 """The adaptive filter that Python programs use."""
 
 import math
-import threading
 from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from streamkf.arrays import Floats
 from streamkf.errors import UsageError
-from streamkf.events import Listener, log_event
+from streamkf.events import Listener, announce
 from streamkf.filters import checkpoint
 from streamkf.filters.adaptive.estimator import AdaptiveEstimator, columns_of
 from streamkf.filters.adaptive.results import AdaptiveEstimate, AdaptiveRun
@@ -19,6 +18,7 @@ from streamkf.filters.adaptive.summary import summarise
 from streamkf.filters.arguments import as_row, as_rows, as_times, columns_by_name, row_by_name
 from streamkf.filters.estimator import Observations
 from streamkf.filters.grid import gaps_before
+from streamkf.filters.lock import Lock
 from streamkf.filters.options import DEFAULT_INTERVAL, check_steps
 from streamkf.filters.policies.bounds import Bounds
 from streamkf.filters.results import Path
@@ -74,7 +74,7 @@ class AdaptiveFilter:
         self._estimator = AdaptiveEstimator(self._channels, settings)
         self._bounds = Bounds(settings.range, self._estimator.layout) if settings.range else None
         self._sensor, self._time = self._estimator.start(), math.nan
-        self._on_event, self._lock = on_event, threading.RLock()
+        self._on_event, self._lock = on_event, Lock()
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -123,9 +123,7 @@ class AdaptiveFilter:
             self._bounds.restore(columns, readings)
             self._bounds.enforce(columns)
         for _, event in results.events:
-            log_event(event)
-            if self._on_event is not None:
-                self._on_event(event)
+            announce(event, self._on_event)
         return columns
 
     def _gaps(self, rows: int, times: Any) -> Floats:
