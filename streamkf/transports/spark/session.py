@@ -1,5 +1,6 @@
 """Starts and stops Spark for the command, and turns its failures into one message."""
 
+import logging
 import os
 import re
 import shutil
@@ -66,6 +67,8 @@ def _local_heap() -> str:
 @contextmanager
 def session(master: str | None, buckets: int) -> Iterator[SparkSession]:
     spark = None
+    # Py4J logs a lost connection's traceback on the root logger, which prints if it has no handler.
+    logging.getLogger().addHandler(logging.NullHandler())
     try:
         spark = start_session(master)
         spark.conf.set("spark.sql.caseSensitive", "true")  # `T` and `t` can be two channels
