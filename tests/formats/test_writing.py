@@ -173,6 +173,26 @@ def test_line_protocol_keeps_the_series_and_the_time():
     assert read(f"{series} y=1", key=("room",)).keys == ["a,b"]
 
 
+def test_line_protocol_has_one_key_for_tags_in_any_order():
+    found = read("air,z=1,a=2 y=1 1\nair,a=2,z=1 y=2 2\nair,a=1,z=2 y=3 3\n")
+    assert found.keys == ["air,z=1,a=2", "air,z=1,a=2", "air,a=1,z=2"]
+
+
+def test_a_string_can_span_lines_but_a_torn_one_takes_no_other_point():
+    found = read(
+        'air y=1 1\nair note="a\n\n# b",y=2 2\nair y=3,note="to\nair y=4,note="x" 4\nair n="'
+    )
+    assert (found.values, [place for place, _ in found.bad]) == ([1, 2, 4], ["in:5", "in:7"])
+
+
+def test_a_topic_is_a_tag_and_no_field_is_written_twice():
+    block = estimates(["sensors/gauge-7"], [1], layout=Layout(*[("status",)] * 3))
+    series, fields = written("influx", block).decode().split()[:2]
+    names = [field.partition("=")[0] for field in fields.split(",")]
+    assert series == "streamkf,key=sensors/gauge-7"
+    assert (names[0], names[-1], len({*names})) == ("status_reading", "status", len(names))
+
+
 @given(KEYS, KEYS)
 def test_no_key_or_name_breaks_out_of_its_point(key, name):
     data = written("influx", estimates([key], [1], [1.5], layout=Layout(*[("c" + name,)] * 3)))

@@ -17,6 +17,7 @@ _MEASUREMENT = r"(?!#)(?:\\[^\0-\x1f]|[^\\, \0-\x1f])++"
 _SERIES = rf"{_MEASUREMENT}(?:,{_NAME}={_NAME})*+"
 _FIELD = rf'({_NAME})=("(?:\\.|[^"\\])*+"|[^", ]++)'
 _POINT = re.compile(rf"({_SERIES}) +({_FIELD}(?:,{_FIELD})*+)(?: +(?P<time>-?\d{{1,19}}))?")
+_OPEN_STRING = re.compile(rf'{_SERIES} +(?:{_FIELD},)*+{_NAME}="(?:\\.|[^"\\])*+')
 _TAG = re.compile(rf",({_NAME})=({_NAME})")
 _START = re.compile(
     r'[^\s,"{\[](?:\\.|[^\s\\,=])*+(?:,(?:\\.|[^\s\\,=])++=(?:\\.|[^\s\\,])++)*+ '
@@ -61,6 +62,13 @@ def parse_point(line: str, selection: Selection) -> tuple[str, dict[str, Any]]:
     return series, record
 
 
+def _with_tags_sorted(series: str) -> str:
+    if series.count(",") < 2:
+        return series
+    measurement, *tags = re.findall(r"(?:\\.|[^\\,])++", series)
+    return ",".join([measurement, *sorted(tags)])
+
+
 def _escaped(name: str) -> str:
     """The protocol cannot carry a control character, and parsers differ over a backslash."""
     return re.sub(r"([, =])", r"\\\1", re.sub(r"[\\\0-\x1f]", "_", name)) or "_"
@@ -69,7 +77,8 @@ def _escaped(name: str) -> str:
 def _series(key: str) -> str:
     if key == DEFAULT_KEY:
         return "streamkf"
-    return key if re.fullmatch(_SERIES, key) else f"streamkf,key={_escaped(key)}"
+    is_topic = "/" in key and not _TAG.search(key)
+    return key if re.fullmatch(_SERIES, key) and not is_topic else f"streamkf,key={_escaped(key)}"
 
 
 @cache
@@ -80,11 +89,17 @@ def _written(fields: tuple[Field, ...]) -> list[Field]:
 
 
 def _field_names(layout: Layout) -> list[str]:
-    names = []
-    for field in _written(layout.fields):
-        suffix = "" if field.name == "reading" else f"_{field.name}"
-        names += [_escaped(name + suffix) for name in layout.members(field)] or [field.name]
-    return names
+    """A reading has its channel's bare name, unless that is another field's, as `status` is."""
+    names = [
+        (field.name, f"{member}_{field.name}" if field.members else field.name, member)
+        for field in _written(layout.fields)
+        for member in layout.members(field) or [""]
+    ]
+    taken = {name for _, name, _ in names}
+    return [
+        _escaped(member if field == "reading" and member not in taken else name)
+        for field, name, member in names
+    ]
 
 
 def _values(block: Estimates, field: Field) -> list[list[str]]:
@@ -124,4 +139,10 @@ class InfluxEncoder(Encoder):
         return lines
 
 
-CODEC = line_codec(_START.match, parse_point, InfluxEncoder)
+CODEC = line_codec(
+    _START.match,
+    parse_point,
+    InfluxEncoder,
+    is_open=_OPEN_STRING.fullmatch,
+    same_key=_with_tags_sorted,
+)
