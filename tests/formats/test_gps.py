@@ -63,6 +63,34 @@ def test_gst_is_a_std_of_one_axis():
     assert found.column("sigmas") == pytest.approx([12.5**0.5])
 
 
+@pytest.mark.parametrize(
+    ("quality", "mode", "fixes"),
+    [(6, "A", 1), (8, "A", 1), (1, "E", 1), (7, "M", 1), (1, "S", 1), (7, "A", 2)],
+)
+def test_a_position_that_was_not_measured_is_no_fix(quality, mode, fixes):
+    second = nmea(f"GNRMC,120001,A,4530.1,S,00915.0,E,10.0,90.0,140324,,,{mode}")
+    assert (
+        len(read(gga("120000") + rmc("120000") + gga("120001", quality=quality) + second).rows)
+        == fixes
+    )
+
+
+def test_gpsd_says_so_by_its_status_and_a_simulator_alone_is_read():
+    fix = {"class": "TPV", "mode": 3, "lat": 45, "lon": 9}
+    reports = [
+        fix | {"time": 1.7e9 + n, "status": status} for n, status in enumerate((8, 1, 5, 8, 6))
+    ]
+    assert read("\n".join(map(json.dumps, reports))).column("times").tolist() == [
+        1.7e9,
+        1.7e9 + 1,
+        1.7e9 + 4,
+    ]
+
+
+def test_minutes_need_no_fraction():
+    assert read(gga("120000", lat="4530")).rows == [[-45.5, 9.25]]
+
+
 def test_a_log_with_no_fix_says_so():
     assert "had a fix" in read(rmc("120000", status="V")).bad[0][1]
 

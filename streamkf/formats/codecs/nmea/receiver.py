@@ -8,7 +8,14 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from streamkf.formats.codecs.nmea.sentences import Sentence, find_sentences, parse_sentence
+from streamkf.formats.codecs.nmea.sentences import (
+    MEASURED,
+    RECKONED,
+    SIMULATED,
+    Sentence,
+    find_sentences,
+    parse_sentence,
+)
 from streamkf.formats.fields.positions import RADIUS_95
 from streamkf.formats.fields.values import ValueReader
 from streamkf.formats.problems import Ambiguous, BadRecord
@@ -25,6 +32,7 @@ _LOGGED = re.compile(
 )
 _1970 = datetime(1970, 1, 1, tzinfo=UTC)
 _MOST_DEVICES = 1000
+_GPSD_ORIGINS = {"5": RECKONED, "8": SIMULATED}  # by `status`
 
 
 @dataclass
@@ -36,6 +44,7 @@ class _Epoch:
     precision: int = -1  # of the sentence that gave the position
     sent: bool = False
     rounded: bool = False  # its time of day came with no fraction
+    origin: str = MEASURED
 
 
 class Receiver:
@@ -52,7 +61,7 @@ class Receiver:
         self._outside: float | None = None  # a recent time by a logger's or the broker's
         self._recent: deque[object] = deque(maxlen=32)
         self._undated = 0.0
-        self._checksums = self._has_rmc_date = False
+        self._checksums = self._has_rmc_date = self._has_measured = False
         self._devices: dict[str, Any] = {}  # gpsd's, with the time last sent
 
     def patience(self) -> float | None:
@@ -97,6 +106,11 @@ class Receiver:
         if epoch is None or epoch.sent or "lat" not in epoch.fields:
             return
         epoch.sent, topic = True, self._topic
+        self._has_measured |= epoch.origin == MEASURED
+        # A simulator has nothing else to give, so its fixes count until there has been a true one.
+        if epoch.origin != MEASURED and (epoch.origin != SIMULATED or self._has_measured):
+            self.without_fix += 1
+            return
         self.fixes += 1
         fix = dict.fromkeys(_FIELDS) | epoch.fields
         if self.through_gpsd:
@@ -135,6 +149,8 @@ class Receiver:
             self._take_date(sentence)
             self._take_accuracy(sentence, epoch.instant)
             epoch.fields.update(sentence.fields)
+            if sentence.origin != MEASURED:
+                epoch.origin = sentence.origin
             if sentence.position and _PRECISION.index(sentence.kind) > epoch.precision:
                 epoch.precision = _PRECISION.index(sentence.kind)
                 epoch.fields["lat"], epoch.fields["lon"] = sentence.position
@@ -194,7 +210,8 @@ class Receiver:
             raise BadRecord(f"gpsd reports more than {_MOST_DEVICES} devices")
         if self._devices.setdefault(device) == report["time"]:
             return
-        fields = self._open((device, report["time"]), line).fields
+        epoch = self._open((device, report["time"]), line)
+        fields, epoch.origin = epoch.fields, _GPSD_ORIGINS.get(str(report.get("status")), MEASURED)
         fields.update({n: report[n] for n in ("time", "lat", "lon", "speed", "eph") if n in report})
         fields["alt"] = report.get("altMSL", report.get("alt", fields.get("alt")))
         fields["course"] = report.get("track", fields.get("course"))

@@ -16,6 +16,9 @@ _SENTENCE = re.compile(
     r"\$[A-OQ-Z][A-Z0-9](?:GGA|GNS|RMC|GLL|GST|GSA|ZDA),[^$*]*(\*\w\w)?", re.ASCII
 )
 _KNOT = 1852 / 3600
+MEASURED, RECKONED, MANUAL, SIMULATED = "measured", "reckoned", "manual", "simulated"
+# By GGA's quality or another sentence's mode. Phones give quality 7, "manual", to true fixes.
+_ORIGINS = {6: RECKONED, 8: SIMULATED, "E": RECKONED, "M": MANUAL, "S": SIMULATED}
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Sentence:
     position: tuple[float, float] | None = None
     fields: dict[str, float | None] = field(default_factory=dict)
     rounded: bool = False  # its time has no fraction of a second
+    origin: str = MEASURED  # of its position
 
 
 def find_sentences(line: str) -> Iterator[tuple[str, bool]]:
@@ -62,11 +66,9 @@ def _sentence(parsed: Any) -> Sentence:
         return Sentence(kind, found and found[0], fields={"sigma": sigma}, rounded="." not in clock)
     if not _has_fix(parsed):
         return Sentence(kind, found and found[0])
-    position = parsed.latitude, parsed.longitude
     if found is None or parsed.lat_dir not in ("N", "S") or parsed.lon_dir not in ("E", "W"):
         raise ValueError(kind)
-    if max(float(parsed.lat) % 100, float(parsed.lon) % 100) > 60:  # minutes
-        raise ValueError(kind)
+    position = _degrees(parsed.lat, parsed.lat_dir), _degrees(parsed.lon, parsed.lon_dir)
     fields, date = {}, None
     if kind == "RMC":
         knots = _number(parsed.spd_over_grnd)
@@ -75,7 +77,24 @@ def _sentence(parsed: Any) -> Sentence:
     elif kind != "GLL":
         hdop = parsed.horizontal_dil if kind == "GGA" else parsed.hdop
         fields = {"hdop": _number(hdop), "alt": _number(parsed.altitude)}
-    return Sentence(kind, found[0], date, position, fields, "." not in clock)
+    return Sentence(kind, found[0], date, position, fields, "." not in clock, _origin(parsed))
+
+
+def _degrees(text: str, hemisphere: str) -> float:
+    """From degrees and minutes, written together."""
+    match = re.fullmatch(r"(\d+)(\d\d(?:\.\d*)?)", "000" if text == "0" else text, re.ASCII)
+    if match is None or float(match[2]) > 60:
+        raise ValueError(text)
+    return (float(match[1]) + float(match[2]) / 60) * (1 if hemisphere in "NE" else -1)
+
+
+def _origin(parsed: Any) -> str:
+    kind = parsed.sentence_type
+    if kind == "GGA":
+        return _ORIGINS.get(parsed.gps_qual, MEASURED)
+    modes = parsed.faa_mode if kind == "GLL" else parsed.mode_indicator  # GNS has one a system
+    origins = [_ORIGINS.get(mode, MEASURED) for mode in modes or "" if mode != "N"]
+    return MEASURED if not origins or MEASURED in origins else origins[0]
 
 
 def _has_fix(parsed: Any) -> bool:
