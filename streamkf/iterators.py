@@ -50,7 +50,8 @@ def filter_stream(
     if isinstance(readings, str | bytes | dict) or hasattr(readings, "columns"):
         raise UsageError(
             f"a {type(readings).__name__} does not iterate over readings; give a list of them, "
-            'an open file of JSON Lines, or a data frame\'s to_dict("records")'
+            'an open file of JSON Lines, or a frame\'s rows: to_dict("records") in pandas, '
+            "iter_rows(named=True) in Polars"
         )
     stream = _Stream(model, on_event, options, live=False)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamkf.arrays import Floats
-from streamkf.errors import UsageError
+from streamkf.errors import UsageError, warn_unused
 from streamkf.models.base import Model
 from streamkf.models.system import System
 
@@ -28,9 +28,25 @@ def _as_floats(value: Any, name: str) -> Floats:
             array = np.reshape(np.array(cells, np.float64), array.shape)
         return np.asarray(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
+        if others := _columns_of_no_numbers(value):
+            raise UsageError(
+                f"{name} must be numbers, but the column {others[0]!r} is not. Leave it out, "
+                "or give it as times= if it holds the times"
+            ) from None
         raise UsageError(
             f"{name} must be numbers, in rows of one length, not {reprlib.repr(value)}"
         ) from None
+
+
+def _columns_of_no_numbers(frame: Any) -> list[Any]:
+    labels = getattr(frame, "columns", ())
+    return [label for label in labels if np.asarray(frame[label]).dtype.kind not in "biuf"]
+
+
+def warn_of_unused_index(readings: Any) -> None:
+    """For a call with no `times`, where they would matter."""
+    if getattr(getattr(getattr(readings, "index", None), "dtype", None), "kind", None) == "M":
+        warn_unused("the index of times", "each row is taken as one step; give times=frame.index")
 
 
 def row_by_name(value: Any, names: Sequence[str]) -> Any:
@@ -128,6 +144,8 @@ def checked_block(
     columns = {}
     if times is not None:
         columns["times"] = as_times(times, len(table), after)
+    elif model.period or model.system.continuous:
+        warn_of_unused_index(readings)
     if inputs is not None:
         inputs = columns_by_name(inputs, model.inputs)
         columns["inputs"] = as_rows(inputs, "inputs", len(model.inputs), len(table))

@@ -2,6 +2,7 @@
 
 from numpy.typing import ArrayLike
 
+from streamkf.errors import UsageError
 from streamkf.events import log_event
 from streamkf.filters.arguments import checked_block
 from streamkf.filters.linear.smoother import smooth_block
@@ -27,6 +28,8 @@ def smooth(
     >>> smooth(model, [1.0, None, 4.0]).mean.ravel()
     array([1., 2., 4.])
     """
+    if not isinstance(model, Model):
+        raise UsageError(f"smooth needs a model, not {type(model).__name__}; fit learns one")
     table, columns = checked_block(model, readings, times, inputs, sigmas)
     smoother = smooth_positions if model.geodetic else smooth_block
     path, events = smoother(model, table, columns, Policy(len(model.channels), gate))

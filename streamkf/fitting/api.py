@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamkf.errors import UsageError
-from streamkf.filters.arguments import as_rows, as_times, columns_by_name
+from streamkf.filters.arguments import as_rows, as_times, columns_by_name, warn_of_unused_index
 from streamkf.fitting.fitter import Fitter, assembled
 from streamkf.fitting.recording import Recording
 from streamkf.fitting.remarks import warnings
@@ -52,6 +52,8 @@ def fit(
         raise UsageError("give noise_from or truth, not both")
     if channels is not None:
         readings = columns_by_name(readings, as_names(channels, "channels", None, "value"))
+    if times is None:
+        warn_of_unused_index(readings)
     width = _width(readings)
     values = as_rows(readings, "readings", width)
     labels = list(getattr(readings, "columns", ()))
