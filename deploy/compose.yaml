@@ -4,7 +4,7 @@ name: streamkf
 
 services:
   mosquitto:
-    image: eclipse-mosquitto:2
+    image: eclipse-mosquitto:2.0  # 2.1 deprecates password_file and acl_file
     restart: unless-stopped
     environment:
       STREAMKF_PASSWORD: ${STREAMKF_PASSWORD:?set it in deploy/.env}

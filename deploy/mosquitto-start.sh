@@ -10,5 +10,5 @@ viewer:$VIEWER_PASSWORD
 END
 mosquitto_passwd -U passwords
 cp /mosquitto/config/acl acl
-chown -R mosquitto /mosquitto/secrets /mosquitto/data
+chown -R mosquitto:mosquitto /mosquitto/secrets /mosquitto/data
 exec mosquitto -c /mosquitto/config/mosquitto.conf
