@@ -10,7 +10,8 @@ import paho.mqtt.client as paho
 import pytest
 
 from streamkf.demo.broker import HOST, embedded_broker
-from tools.mosquitto import Mosquitto, find_mosquitto
+from tools.brokers import Mosquitto, Nats
+from tools.proxy import Proxy
 
 
 def until(condition, seconds=30):
@@ -21,10 +22,10 @@ def until(condition, seconds=30):
     return result
 
 
-def need_mosquitto():
-    if find_mosquitto() is None:
+def need(kind):
+    if kind.find() is None:
         required = os.environ.get("STREAMKF_REQUIRE_TOOLS") == "1"
-        (pytest.fail if required else pytest.skip)("mosquitto is not on PATH")
+        (pytest.fail if required else pytest.skip)(f"{kind.program} is not on PATH")
 
 
 def password_file(folder, **passwords):
@@ -38,7 +39,7 @@ def password_file(folder, **passwords):
 @pytest.fixture
 def mosquitto(tmp_path):
     """Starts a Mosquitto with further lines of configuration."""
-    need_mosquitto()
+    need(Mosquitto)
     with ExitStack() as exits:
         yield lambda *lines, name="broker", **options: exits.enter_context(
             Mosquitto(tmp_path / name, *lines, **options)
@@ -52,11 +53,26 @@ def embedded():
 
 
 @pytest.fixture
+def nats(tmp_path):
+    need(Nats)
+    with Nats(tmp_path / "nats") as broker:
+        yield broker
+
+
+@pytest.fixture(params=["mosquitto", "nats"])
 def broker(request):
-    """Mosquitto where there is one, and the embedded broker otherwise."""
-    if find_mosquitto():
+    """Each real broker in turn. The embedded one stands in where there is no Mosquitto."""
+    if request.param == "nats":
+        return request.getfixturevalue("nats")
+    if Mosquitto.find():
         return request.getfixturevalue("mosquitto")()
     return request.getfixturevalue("embedded")
+
+
+@pytest.fixture
+def proxy():
+    with ExitStack() as exits:
+        yield lambda broker, *rule: exits.enter_context(Proxy(broker.port, *rule))
 
 
 class Client:

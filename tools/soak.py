@@ -21,7 +21,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 import streamkf
 from streamkf.demo.broker import HOST
-from tools.mosquitto import Mosquitto
+from tools.brokers import Mosquitto
 
 FLEET = 1_000
 SAMPLES = 20

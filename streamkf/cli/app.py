@@ -17,8 +17,11 @@ import typer
 from typer.core import TyperCommand
 
 from streamkf.cli import logs
+from streamkf.cli.passwords import hiding_passwords
 from streamkf.errors import StreamkfError, warn_unused
 from streamkf.service.options import Declaration
+from streamkf.transports.files import drop_unwritten
+from streamkf.transports.signals import handling
 
 # Each is a function in the module of its name.
 COMMANDS: tuple[str, ...] = (
@@ -57,7 +60,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for name in named or COMMANDS:
         command = getattr(importlib.import_module(f"streamkf.cli.{name}"), name)
         app.command(name, cls=_Command)(_reporting(_with_option_groups(command)))
-    app(args=arguments, prog_name="streamkf")
+    with hiding_passwords(arguments):
+        app(args=arguments, prog_name="streamkf")
     sys.exit(0)
 
 
@@ -131,15 +135,28 @@ def _for_typer(annotation: Any) -> Any:
     return Annotated[kind, typer.Option(*declared.names, **declared.details)]
 
 
+class _Terminated(BaseException):
+    """Unwinds a command, so that it removes its unfinished files."""
+
+
+def _terminate(_number: int, _frame: object) -> NoReturn:
+    drop_unwritten(sys.stdout)
+    raise _Terminated
+
+
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def call(**values: Any) -> None:
         try:
-            command(**values)
+            with handling([signal.SIGTERM], _terminate):
+                command(**values)
             sys.stdout.flush()
         except BrokenPipeError:
-            # The reader has all it wants. Python would complain again when it flushes at exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            drop_unwritten(sys.stdout)  # the reader has all it wants
+        except _Terminated:
+            _fail(
+                "stopped by SIGTERM; an unfinished file has replaced nothing", 128 + signal.SIGTERM
+            )
         except KeyboardInterrupt:
             raise typer.Exit(128 + signal.SIGINT) from None
         except StreamkfError as error:

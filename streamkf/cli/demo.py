@@ -59,7 +59,9 @@ def demo(
             filtering = FilterOptions(gate=sensor.gate, stale_after=1.5)
             access = BrokerOptions(username="demo", mqtt_version="3.1.1")
             plans.append(
-                FeedPlan(route, InputOptions(), filtering, access, PublishOptions(), sensor.name)
+                FeedPlan(
+                    route, InputOptions(), filtering, access, PublishOptions(), name=sensor.name
+                )
             )
         service = exits.enter_context(Service(plans, PageOptions(http=http)))
         print(f"Broker:     {broker}  (readings on sensors/#, estimates on filtered/#)")

@@ -29,10 +29,15 @@ class _StderrHandler(logging.Handler):
             self.formatter = _formatter(sys.stderr.isatty())
         try:
             # Looked up each time: a progress bar stands in for sys.stderr while it shows.
-            sys.stderr.write(self.format(record) + "\n")
+            sys.stderr.write(_level_prefix(record) + self.format(record) + "\n")
             sys.stderr.flush()
         except OSError:
             pass  # a log that cannot be written must not stop the data
+
+
+def _level_prefix(record: logging.LogRecord) -> str:
+    """Telegraf takes a program's every line for an error, unless it starts so."""
+    return f"{record.levelname[0]}! " if os.environ.get("STREAMKF_LOG") == "telegraf" else ""
 
 
 def _formatter(terminal: bool) -> logging.Formatter:

@@ -63,7 +63,8 @@ def record(
     from streamkf.transports.mqtt.subscriber import Subscriber
     from streamkf.transports.mqtt.topics import check_filter
     from streamkf.transports.pipeline import Pipeline, Relay
-    from streamkf.transports.waiting import Waiter, stopping_on_signals
+    from streamkf.transports.signals import stopping_on_signals
+    from streamkf.transports.waiting import Waiter
 
     address, access = parse_address(source), broker.access()
     if address is None:
@@ -119,19 +120,17 @@ def _open_file(output: str, store: "Store | None", exits: ExitStack) -> "Target[
     from streamkf.formats import encode_recording
     from streamkf.formats.codecs.recording import is_recording
     from streamkf.transports import files
-    from streamkf.transports.file_targets import FileTarget, Stateless, StreamTarget
+    from streamkf.transports.file_targets import Stateless, StreamTarget
+    from streamkf.transports.output_file import FileTarget
 
     encoding: Stateless[Message] = Stateless(lambda message: encode_recording([message]))
     files.check_target(output)
     if files.is_stream(output):
-        return StreamTarget(exits.enter_context(files.open_target(output)), encoding)
+        return StreamTarget(exits.enter_context(files.open_stream(output)), encoding)
     path = Path(output)
     if path.exists() and path.stat().st_size:
-        with path.open("r+b") as file:
+        with path.open("rb") as file:
             if not is_recording(files.head(file)):
                 raise UsageError(f"{path} is not a recording to add to, and was left as it is")
-            file.seek(-1, os.SEEK_END)
-            if file.read() != b"\n":
-                file.write(b"\n")  # a line torn by a kill must not spoil the next
     target = FileTarget(path, "recording", encoding, store, append=True, sync=True)
     return exits.enter_context(closing(target))

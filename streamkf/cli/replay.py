@@ -86,9 +86,10 @@ def replay(
         else:
             # A payload alone would lose its topic and its time of arrival.
             line = (lambda m: encode_recording([m])) if recorded else (lambda m: m.payload + b"\n")
-            target = StreamTarget(exits.enter_context(files.open_target(output)), Stateless(line))
+            target = StreamTarget(exits.enter_context(files.open_stream(output)), Stateless(line))
         Pipeline(source, relay, target, waiter).run()
-    _log.info("finished", extra={"messages": relay.count, "bad": bad.counts["bad"]})
+    refused = {"refused": publisher.refusals.count} if address else {}
+    _log.info("finished", extra={"messages": relay.count, "bad": bad.counts["bad"], **refused})
 
 
 def _publisher(

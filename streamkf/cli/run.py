@@ -15,6 +15,7 @@ from streamkf.service.feed_options import (
 )
 from streamkf.service.input_options import InputOptions
 from streamkf.service.options import option
+from streamkf.service.output_broker import OutputBrokerOptions
 
 
 def run(
@@ -23,6 +24,7 @@ def run(
     reading: InputOptions,
     filtering: FilterOptions,
     broker: BrokerOptions,
+    output_broker: OutputBrokerOptions,
     publishing: PublishOptions,
     page: PageOptions,
     config: Annotated[
@@ -43,7 +45,7 @@ def run(
     from streamkf.cli.progress import show_progress
     from streamkf.service.service import Service
 
-    plans = [FeedPlan(route, reading, filtering, broker, publishing)]
+    plans = [FeedPlan(route, reading, filtering, broker, publishing, output_broker)]
     if config is not None:
         from streamkf.service.config import read_config
 

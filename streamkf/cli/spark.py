@@ -48,6 +48,15 @@ def spark(
     once: Annotated[
         bool, typer.Option("--once", help="With --checkpoint, stop after the files that are there.")
     ] = False,
+    max_file_days: Annotated[
+        int | None,
+        option(
+            "DAYS",
+            "With --checkpoint, forget and never read files this much older than the newest.",
+            min=1,
+            max=36_500,
+        ),
+    ] = None,
     buckets: Annotated[
         int, option("COUNT", "Groups of keys; the most cores that can work. Fixed by a checkpoint.")
     ] = 64,
@@ -95,8 +104,9 @@ def spark(
         )
     else:
         warn_unused_group(broker, NO_BROKER)
-    if once and checkpoint is None:
-        warn_unused("--once", "with no --checkpoint there is only one pass")
+    for flag, given in (("--once", once), ("--max-file-days", max_file_days)):
+        if given and checkpoint is None:
+            warn_unused(flag, "with no --checkpoint there is only one pass")
     loaded, settings = load_model(model) if model else None, filtering.settings(live=False)
     job = Job(
         source,
@@ -106,6 +116,7 @@ def spark(
         reading.read_options(),
         checkpoint=checkpoint,
         once=once,
+        max_file_days=max_file_days,
     )
     with session(master, buckets) as running:
         counts = job.run(running)

@@ -23,19 +23,26 @@ def pack(fingerprint: str, body: Any) -> bytes:
 
 
 @contextmanager
-def unpacked(data: bytes, fingerprint: str) -> Iterator[Any]:
-    """The body. Whatever goes wrong in reading it is reported as damage."""
+def opened(data: bytes) -> Iterator[tuple[str, Any]]:
+    """The fingerprint and the body. Whatever goes wrong in reading them is reported as damage."""
     try:
         if not data or zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
             raise ValueError("its checksum is wrong")
         version, *rest = msgpack.unpackb(data[:-4])
         if version != FORMAT_VERSION:
             raise CheckpointError(f"the checkpoint has format {version}; upgrade streamkf")
-        if rest[0] != fingerprint:
-            raise CheckpointError("the checkpoint was made with another model or other settings")
-        yield rest[1]
+        yield rest[0], rest[1]
     except (ValueError, TypeError, LookupError, OverflowError) as error:
         raise CheckpointError(f"the checkpoint is damaged: {error}") from None
+
+
+@contextmanager
+def unpacked(data: bytes, fingerprint: str) -> Iterator[Any]:
+    """The body, which must have been made under this fingerprint."""
+    with opened(data) as (found, body):
+        if found != fingerprint:
+            raise CheckpointError("the checkpoint was made with another model or other settings")
+        yield body
 
 
 def check_tag(found: str, *known: str) -> None:

@@ -37,6 +37,10 @@ class MessageDecoder:
         """Save this, and update a later decoder's with it, for each key to keep its channels."""
         return self._reader.channels_by_key
 
+    def recall_channels_by(self, recall: Callable[[str], tuple[str, ...] | None]) -> None:
+        """Or have it ask for them, as each key first comes."""
+        self._reader.recall_channels = recall
+
     def decode(self, messages: Sequence[Message]) -> list[Readings]:
         for message in messages:
             self._count += 1

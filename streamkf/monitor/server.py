@@ -97,8 +97,9 @@ class Monitor:
         return _json(views.detail(self._histories, name, revision, time.monotonic()))
 
     def _health(self, _: Mapping[str, str]) -> Reply:
-        if self._status().connected is False:
-            return Reply(b"not connected to the broker\n", status=HTTPStatus.SERVICE_UNAVAILABLE)
+        status = self._status()
+        if fault := "not connected to the broker" if status.connected is False else status.fault:
+            return Reply(f"{fault}\n".encode(), status=HTTPStatus.SERVICE_UNAVAILABLE)
         return Reply(b"ok\n")
 
 

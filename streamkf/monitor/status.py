@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-DROP_CAUSES = ("bad", "late", "duplicate", "crowded", "shed")
+DROP_CAUSES = ("bad", "late", "duplicate", "crowded", "shed", "refused")
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,6 +13,7 @@ class ServiceStatus:
     counts: Mapping[str, int]  # "readings", "estimates", "evicted" and each of DROP_CAUSES
     keys: int
     connected: bool | None  # None where no broker is used
+    fault: str | None = None  # anything else that keeps it from its work
 
     @property
     def drops(self) -> dict[str, int]:

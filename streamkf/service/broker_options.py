@@ -34,26 +34,32 @@ class BrokerOptions:
         str | None, option("5|3.1.1", "Default: 5, and 3.1.1 if the broker cannot speak it.")
     ] = None
     websocket_path: Annotated[str, option("PATH", "For ws:// and wss:// brokers.")] = "/mqtt"
+    alpn: Annotated[
+        str | None, option("NAME", "The protocol to name in TLS, if one is needed.")
+    ] = None
 
-    def access(self) -> "Access":
+    def access(self, prefix: str = "--", variable: str = "STREAMKF_PASSWORD") -> "Access":
         from streamkf.transports.mqtt.address import Access
 
         if self.qos not in (0, 1):
-            raise UsageError(f"--qos is 0 or 1, not {self.qos}")
+            raise UsageError(f"{prefix}qos is 0 or 1, not {self.qos}")
         if self.mqtt_version not in (None, "5", "3.1.1"):
-            raise UsageError(f"--mqtt-version is 5 or 3.1.1, not {self.mqtt_version!r}")
-        for flag, text in (("--client-id", self.client_id), ("--username", self.username)):
+            raise UsageError(f"{prefix}mqtt-version is 5 or 3.1.1, not {self.mqtt_version!r}")
+        for flag, text in (("client-id", self.client_id), ("username", self.username)):
             if text is not None and not (text.isprintable() and 0 < len(text) <= 1_024):
-                raise UsageError(f"{flag} takes 1 to 1,024 printable characters")
+                raise UsageError(f"{prefix}{flag} takes 1 to 1,024 printable characters")
+        if self.alpn is not None and not (self.alpn.isascii() and 0 < len(self.alpn) <= 255):
+            raise UsageError(f"{prefix}alpn takes 1 to 255 ASCII characters")
         return Access(
             self.username,
-            read_secret(self.password_file, "STREAMKF_PASSWORD"),
+            read_secret(self.password_file, variable),
             self.ca_file,
             self.cert_file,
             self.key_file,
             self.websocket_path,
             self.mqtt_version,
             self.qos,
+            self.alpn,
         )
 
 

@@ -13,6 +13,7 @@ from streamkf.models.checks import suggestion
 from streamkf.service.feed_options import FeedPlan, PageOptions
 from streamkf.toml import parse_toml, version_fault
 from streamkf.transports.files import STANDARD
+from streamkf.transports.mqtt.address import password_in
 
 VERSION = 1
 MAX_BYTES = 1 << 20
@@ -96,7 +97,10 @@ def _converted(name: str, value: Any, kind: Any, folder: Path) -> Any:
         value = _as_text(value)
     value = msgspec.convert(value, kind)
     if name in ("source", "output") and value != STANDARD and "://" not in value:
-        return str(folder / _path(value))
+        path = folder / _path(value)
+        if password_in(value) and not (path if name == "source" else path.parent).exists():
+            raise msgspec.ValidationError("it is no file, and no URL like mqtt://USER@HOST/TOPIC")
+        return str(path)
     return value
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from streamkf.errors import UsageError
 from streamkf.models.files import model_text
 from streamkf.stream.engine import Engine
-from streamkf.transports.files import naming
+from streamkf.transports.files import open_target
 
 _INTERVAL = 10.0  # seconds
 
@@ -50,11 +50,8 @@ class ModelExport:
     def write(self, engine: Engine, only: set[str] | None = None) -> None:
         for key, model in engine.learned_models().items():
             if only is None or key in only:
-                path = self._folder / file_name(key)
-                draft = path.with_name(f".{path.name}.part")
-                with naming(path):
-                    draft.write_text(model_text(model, {"": f"Learned for {key}"}), "utf-8")
-                draft.replace(path)
+                with open_target(str(self._folder / file_name(key))) as file:
+                    file.write(model_text(model, {"": f"Learned for {key}"}).encode())
                 self.written = True
         self._refitted.clear()
         self._due = time.monotonic() + _INTERVAL

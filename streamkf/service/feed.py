@@ -18,14 +18,19 @@ from streamkf.records import Estimates, Readings
 from streamkf.service.bad_records import BadRecords
 from streamkf.service.export import ModelExport
 from streamkf.service.feed_options import FeedPlan
+from streamkf.service.options import warn_unused_group
+from streamkf.service.output_broker import accesses
+from streamkf.service.overlap import reasons_to_pass_over
 from streamkf.service.publishing import Publishing, topics_of
 from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.engine import Engine
+from streamkf.stream.key_checkpoints import Changes
 from streamkf.transports import files
 from streamkf.transports.file_sources import FileSource, PipeSource
-from streamkf.transports.file_targets import FileTarget, StreamTarget
+from streamkf.transports.file_targets import Replacement, StreamTarget
 from streamkf.transports.mqtt.address import Address, parse_address
-from streamkf.transports.mqtt.topics import own_output
+from streamkf.transports.output_file import FileTarget
+from streamkf.transports.output_recovery import size_of
 from streamkf.transports.pipeline import Batch, Pipeline, Processor, Source, Target
 from streamkf.transports.waiting import Waiter
 
@@ -39,11 +44,11 @@ if TYPE_CHECKING:
 class Feed(Processor[Readings, Estimates]):
     """Checks and opens everything, so that a bad call fails before any reading is taken.
 
-    `published` is where this process publishes, which it must not read. `exits` gets the closing.
+    `plans` are those of all the feeds of the run. `exits` gets the closing.
     """
 
     def __init__(
-        self, plan: FeedPlan, published: Sequence[Address], config: Path | None, exits: ExitStack
+        self, plan: FeedPlan, plans: Sequence[FeedPlan], config: Path | None, exits: ExitStack
     ) -> None:
         route = plan.route
         self.plan, self._exits = plan, exits
@@ -55,12 +60,17 @@ class Feed(Processor[Readings, Estimates]):
         self._listeners: list[Callable[[Event], None]] = []
         self._counts: Counter[str] = Counter()
         self._bad = BadRecords(self._counts)
-        self._accepted = False
+        self._accepted = self.ended = False
         self._publisher: Publisher[Estimates] | None = None
 
         self._model = model = load_model(route.model) if route.model else None
         self._read_options = replace(plan.reading.read_options(), max_keys=plan.filtering.max_keys)
         address, topics = parse_address(route.source), topics_of(plan)
+        if address or topics:
+            brokers = plan.broker, plan.output_broker, address, topics.get("output")
+            self._source_access, self._output_access = accesses(*brokers)
+        if not topics:
+            warn_unused_group(plan.output_broker, "the --output is not on an MQTT broker")
         self._source_name = str(address) if address else files.source_name(route.source)
         # Not closed: a thread may be waiting in a read of it to the end.
         stream = None if address else files.open_source(route.source)
@@ -75,11 +85,11 @@ class Feed(Processor[Readings, Estimates]):
         self._store = store = self._open_store()
         recall = store.recall if store else None
         self.engine = Engine(model, settings, on_event=self._on_event, recall=recall)
-        stored: Mapping[str, tuple[str, ...]] = {}
         if store:
             store.bind(self.engine.fingerprint)
-            stored = self.engine.wake(store.stored_keys(), 0.0 if regular else time.monotonic())
-        self._target = self._open_publisher(topics) if topics else self._open_file()
+            for keys in store.listed("watched"):
+                self.engine.wake(keys, 0.0 if regular else time.monotonic())
+        self._target = self._open_publisher(topics) if topics else self._open_file(regular)
 
         def read(reject: Reject) -> Iterator[Readings]:
             assert stream is not None
@@ -90,7 +100,7 @@ class Feed(Processor[Readings, Estimates]):
 
         self.source: Source[Readings]
         if address is not None:
-            self.source = self._open_subscriber(address, published, stored)
+            self.source = self._open_subscriber(address, plans)
         elif stream is not None and regular:
             exits.enter_context(stream)
             self.source = FileSource(stream, read, self._bad, store)
@@ -98,6 +108,7 @@ class Feed(Processor[Readings, Estimates]):
             self.source = PipeSource(read(self._bad), self.waiter)
         if self._publisher and address is None:
             self._publisher.go_online()
+        self._pipeline = Pipeline(self.source, self, self._target, self.waiter, store, self._after)
 
     def _open_export(self) -> ModelExport | None:
         folder = self.plan.route.export_models
@@ -118,48 +129,53 @@ class Feed(Processor[Readings, Estimates]):
             files.check_target(self.plan.route.output, store.path)
         return store
 
-    def _open_file(self) -> Target[Estimates]:
+    def _open_file(self, from_file: bool) -> Target[Estimates]:
         output = self.plan.route.output
         format = output_format_for(output, self.plan.route.output_format)
         if files.is_stream(output):
-            stream = self._exits.enter_context(files.open_target(output))
+            stream = self._exits.enter_context(files.open_stream(output))
             return StreamTarget(stream, make_encoder(format))
-        target = FileTarget(Path(output), format, make_encoder(format), self._store)
+        path = Path(output)
+        if from_file and self._store is None and size_of(path):
+            return self._exits.enter_context(
+                closing(Replacement(path, make_encoder(format), self.waiter))
+            )
+        target = FileTarget(path, format, make_encoder(format), self._store)
         return self._exits.enter_context(closing(target))
 
     def _open_publisher(self, topics: Mapping[str, Address]) -> Target[Estimates]:
-        publishing = Publishing(self.plan, topics, self.waiter)
+        publishing = Publishing(self.plan, topics, self._output_access, self.waiter)
         self._publisher = self._exits.enter_context(closing(publishing.publisher))
         self.connections.append(self._publisher)
         self._watchers.append(publishing.announce)
         self._listeners.append(publishing.event)
         return self._publisher
 
-    def _open_subscriber(
-        self, address: Address, published: Sequence[Address], stored: Mapping[str, tuple[str, ...]]
-    ) -> Source[Readings]:
+    def _open_subscriber(self, address: Address, plans: Sequence[FeedPlan]) -> Source[Readings]:
         from streamkf.formats import MessageDecoder
         from streamkf.transports.mqtt.subscriber import Subscriber
 
         decoder = MessageDecoder(self._selection, self._read_options, self._bad)
-        # Or a key's first message after a restart, which may lack fields, would pick its channels.
-        wanted = self._selection.wanted
-        decoder.channels_by_key.update(
-            (key, channels) for key, channels in stored.items() if wanted in ((), channels)
-        )
+        if self._store:
+            decoder.recall_channels_by(self._stored_channels)
         subscriber = Subscriber(
             address,
-            self.plan.broker.access(),
+            self._source_access,
             self.waiter,
             decoder.decode,
             self._counts,
-            client_id=self.plan.client_id,
+            client_id=self.plan.own_id(self.plan.broker.client_id),
             store=self._store,
-            is_own=own_output(address, published),
+            passes_over=reasons_to_pass_over(self.plan, address, plans),
             on_subscribed=self._publisher.go_online if self._publisher else None,
         )
         self.connections.append(subscriber)
         return self._exits.enter_context(closing(subscriber))
+
+    def _stored_channels(self, key: str) -> tuple[str, ...] | None:
+        """Or a key's first message after a restart, which may lack fields, would pick them."""
+        channels = self.engine.channels_of(key)
+        return channels if self._selection.wanted in ((), channels) else None
 
     def show_on(self, monitor: "Monitor") -> None:
         self._monitor = monitor
@@ -168,10 +184,26 @@ class Feed(Processor[Readings, Estimates]):
 
     @property
     def counts(self) -> dict[str, int]:
-        return {**self.engine.counts, **self._counts}
+        refused = self._publisher.refusals.count if self._publisher else 0
+        return {**self.engine.counts, **self._counts, "refused": refused}
+
+    @property
+    def stalled_for(self) -> float:
+        return self._pipeline.stalled_for
+
+    @property
+    def waits_for_reader(self) -> bool:
+        return self._target.blocking
+
+    @property
+    def all_refused(self) -> bool:
+        return self._publisher is not None and self._publisher.fault is not None
 
     def run(self) -> None:
-        Pipeline(self.source, self, self._target, self.waiter, self._store, self._after).run()
+        try:
+            self._pipeline.run()
+        finally:
+            self.ended = True
         if self._export:
             self._export.write(self.engine)
             if not self._export.written:
@@ -208,8 +240,10 @@ class Feed(Processor[Readings, Estimates]):
     def tick(self, now: float) -> Sequence[Estimates]:
         return self._shown(self.engine.tick(now))
 
-    def finish(self) -> Sequence[Estimates]:
-        return self._shown(self.engine.finish())
+    def finish(self) -> Iterator[Sequence[Estimates]]:
+        for keys in self._store.listed("holding") if self._store else ():
+            yield self._shown(self.engine.finish(keys))
+        yield self._shown(self.engine.finish())
 
-    def checkpoints(self) -> Mapping[str, bytes]:
-        return self.engine.checkpoints()
+    def changes(self) -> Changes:
+        return self.engine.changes()

@@ -1,12 +1,13 @@
 """The options of `streamkf run`. A configuration file has the same names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from streamkf.service.broker_options import BrokerOptions
 from streamkf.service.input_options import InputOptions
 from streamkf.service.options import ModelFile, OutputFormat, Repeated, argument, option, switch
+from streamkf.service.output_broker import OutputBrokerOptions
 
 if TYPE_CHECKING:
     from streamkf.filters.settings import Settings
@@ -154,9 +155,9 @@ class FeedPlan:
     filtering: FilterOptions
     broker: BrokerOptions
     publishing: PublishOptions
+    output_broker: OutputBrokerOptions = field(default_factory=OutputBrokerOptions)
     name: str | None = None
 
-    @property
-    def client_id(self) -> str | None:
-        given = self.broker.client_id
-        return f"{given}-{self.name}" if given and self.name else given
+    def own_id(self, client_id: str | None) -> str | None:
+        """Feeds that are given one client id must not throw each other off the broker."""
+        return f"{client_id}-{self.name}" if client_id and self.name else client_id

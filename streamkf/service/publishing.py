@@ -10,7 +10,7 @@ from streamkf.formats import make_encoder
 from streamkf.formats.registry import output_format_for
 from streamkf.records import Estimates
 from streamkf.service.feed_options import FeedPlan
-from streamkf.transports.mqtt.address import Address, parse_address
+from streamkf.transports.mqtt.address import Access, Address, parse_address
 from streamkf.transports.mqtt.topics import KEY, check_topic, topic_for
 from streamkf.transports.waiting import Waiter
 
@@ -40,10 +40,12 @@ def topics_of(plan: FeedPlan) -> dict[str, Address]:
 
 
 class Publishing:
-    def __init__(self, plan: FeedPlan, topics: Mapping[str, Address], waiter: Waiter) -> None:
+    def __init__(
+        self, plan: FeedPlan, topics: Mapping[str, Address], access: Access, waiter: Waiter
+    ) -> None:
         from streamkf.transports.mqtt.publisher import Publisher
 
-        output, options = topics["output"], plan.publishing
+        output, options, state = topics["output"], plan.publishing, plan.route.state
         status = topics["status"].topic if "status" in topics else None
         self._events = topics.get("events")
         format = output_format_for("", plan.route.output_format)
@@ -60,12 +62,13 @@ class Publishing:
             )
         self.publisher: Publisher[Estimates] = Publisher(
             output,
-            plan.broker.access(),
+            dataclasses.replace(access, client_id=plan.own_id(access.client_id)),
             waiter,
             lambda blocks: [message for block in blocks for message in encoder.messages(block)],
-            plan.client_id,
+            plan.own_id(plan.broker.client_id),
             retain=options.retain,
             status_topic=status,
+            refused=state and state / f"refused{f'-{plan.name}' if plan.name else ''}.jsonl",
         )
 
     def announce(self, block: Estimates) -> None:

@@ -1,6 +1,8 @@
 """A whole run: its feeds, its live page, its signals and its closing summary."""
 
 import logging
+import os
+import signal
 import threading
 import time
 from collections import Counter
@@ -13,12 +15,11 @@ from streamkf.errors import StreamkfError, UsageError
 from streamkf.service.broker_options import NO_BROKER, read_secret
 from streamkf.service.feed import Feed
 from streamkf.service.feed_options import FeedPlan, PageOptions
+from streamkf.service.health import StallWatch, fault_of
 from streamkf.service.options import warn_unused_group
-from streamkf.service.publishing import topics_of
+from streamkf.service.overlap import check_apart
 from streamkf.transports.file_sources import FileSource
-from streamkf.transports.files import STANDARD, check_target
-from streamkf.transports.mqtt.address import parse_address
-from streamkf.transports.waiting import stopping_on_signals
+from streamkf.transports.signals import stopping_on_signals
 
 if TYPE_CHECKING:
     from streamkf.monitor.status import ServiceStatus
@@ -32,14 +33,13 @@ class Service:
     def __init__(
         self, plans: Sequence[FeedPlan], page: PageOptions, config: Path | None = None
     ) -> None:
-        _check_apart(plans)
+        check_apart(plans)
         self.feeds: list[Feed] = []
         self.url: str | None = None
         with ExitStack() as exits:
-            published = [address for plan in plans for address in topics_of(plan).values()]
             for plan in plans:
                 try:
-                    self.feeds.append(Feed(plan, published, config, exits))
+                    self.feeds.append(Feed(plan, plans, config, exits))
                 except StreamkfError as error:
                     raise _of_feed(plan, error) from None
             if page.http is not None:
@@ -84,7 +84,8 @@ class Service:
         from streamkf.monitor.status import ServiceStatus
 
         links = [link.connected for feed in self.feeds for link in feed.connections]
-        return ServiceStatus(self._counts(), self._keys(), all(links) if links else None)
+        connected = all(links) if links else None
+        return ServiceStatus(self._counts(), self._keys(), connected, fault_of(self.feeds))
 
     def stop(self) -> None:
         for feed in self.feeds:
@@ -96,17 +97,34 @@ class Service:
         A lone feed runs inside `showing`, which may show its progress.
         """
         began = time.monotonic()
-        with stopping_on_signals([feed.waiter for feed in self.feeds]) as signals:
+
+        def give_up(stuck: list[Feed]) -> None:
+            """A write to a pipe that nobody reads never returns. To a state, this is as a kill."""
+            kept = all(feed.plan.route.state for feed in stuck)
+            fate = "the next run will write it" if kept else "it is lost"
+            _log.warning("the output's reader has not taken the last of it: %s", fate)
+            os._exit(self._sum_up(began, signals) or int(not (kept and signals)))
+
+        with (
+            stopping_on_signals([feed.waiter for feed in self.feeds]) as signals,
+            closing(StallWatch(self.feeds, give_up)),
+        ):
             if len(self.feeds) > 1:
                 self._run_together()
             else:
                 with showing(self.feeds[0]):
                     self.feeds[0].run()
+        return self._sum_up(began, signals)
+
+    def _sum_up(self, began: float, signals: list[int]) -> int:
         counts = self._counts()
         summary = {"readings": counts["readings"], "estimates": counts["estimates"]}
         summary |= {"keys": self._keys(), "bad": counts["bad"], **+counts}
         seconds = round(time.monotonic() - began, 2)
         _log.info("stopped" if signals else "finished", extra={**summary, "seconds": seconds})
+        if signals and signals[0] not in (signal.SIGINT, signal.SIGTERM):
+            _log.error("the terminal has gone; start a long run under nohup or systemd")
+            return 128 + signals[0]
         # A signal is how a live feed ends, but it leaves a file unfinished.
         unfinished = signals and all(isinstance(feed.source, FileSource) for feed in self.feeds)
         return 128 + signals[0] if unfinished else 0
@@ -134,23 +152,3 @@ class Service:
 
 def _of_feed(plan: FeedPlan, error: BaseException) -> BaseException:
     return type(error)(f"feed {plan.name}: {error}") if plan.name else error
-
-
-def _check_apart(plans: Sequence[FeedPlan]) -> None:
-    """Feeds may share a broker, and stdout for JSON Lines, but no file and no stdin."""
-    if len(plans) == 1:
-        return
-    routes = [plan.route for plan in plans]
-    if sum(route.source == STANDARD for route in routes) > 1:
-        raise UsageError("only one feed can read stdin; give each feed a source")
-    printing = [route.output_format for route in routes if route.output == STANDARD]
-    if len(printing) > 1 and not {*printing} <= {None, "jsonl"}:
-        raise UsageError("feeds can share stdout only as JSON Lines; give each feed an output")
-    sources = [route.source for route in routes if not parse_address(route.source)]
-    written: set[Path] = set()
-    for route in routes:
-        if route.output != STANDARD and not parse_address(route.output):
-            check_target(route.output, *sources, *(other.model for other in routes))
-            if (path := Path(route.output).resolve()) in written:
-                raise UsageError(f"two feeds would write to {route.output}")
-            written.add(path)

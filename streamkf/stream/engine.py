@@ -17,15 +17,15 @@ from streamkf.records import Estimates, Readings
 from streamkf.stream.advice import advise_on_first_readings
 from streamkf.stream.clock import Clock, Jump
 from streamkf.stream.filtering import Interrupted
+from streamkf.stream.key_checkpoints import Changes, KeyCheckpoints
 from streamkf.stream.key_state import KeyState, not_on, silent
 from streamkf.stream.key_table import KeyTable, Recall
 from streamkf.stream.reorder import Reorder
 from streamkf.stream.stages import FilterStages
-from streamkf.stream.staleness import newly_stale
 
 
 class Engine:
-    """`recall(key)` gives a checkpoint that `checkpoints` once returned. Without it, an evicted
+    """`recall(key)` gives a checkpoint that `changes` once returned. Without it, an evicted
     key is forgotten. `now` is in seconds on any steady clock, and matters only if live."""
 
     def __init__(
@@ -38,14 +38,12 @@ class Engine:
     ) -> None:
         self._model, self._settings = model, settings
         self._emit = partial(announce, listener=on_event)
-        shape = settings.method, settings.lag, ",".join(sorted(settings.angles))
-        self.fingerprint = "/".join(map(str, (model.fingerprint if model else "learned", *shape)))
         self._reorder = Reorder(settings.reorder)
         self._clock = Clock(settings.stale_after, self._emit)
         self._stages = FilterStages(model, settings, self._emit)
-        self._keys = KeyTable(
-            self._stages, self._reorder, self.fingerprint, recall, settings.max_keys
-        )
+        checkpoints = KeyCheckpoints(model, settings, self._stages, self._reorder)
+        self.fingerprint = checkpoints.fingerprint
+        self._keys = KeyTable(checkpoints, recall, settings, model.period if model else None)
         self._durable = recall is not None
         self._readings = self._estimates = self._evicted = 0
         self._failure: DivergenceError | None = None
@@ -69,43 +67,47 @@ class Engine:
         # Keys are evicted at the very row that is one too many, so a block's length is no matter.
         while start < len(readings):
             states = self._keys.hear(readings, start, now)
+            out += self._filter_owed()
             stop = start + len(states)
             block = readings if len(states) == len(readings) else readings.take(slice(start, stop))
             if self._settings.reorder or self._reorder.holds_any:
                 out += self._filter_released(self._reorder.add(block, now))
             else:
                 out += self._filter(states, block)
-            if excess := self._keys.excess():
-                out += self._evict(excess)
+            out += self._evict(self._keys.excess())
             start = stop
         return self._counted(out)
 
     def tick(self, now: float) -> list[Estimates]:
         """Let time pass on a live source: release reordered rows, and see to silent keys."""
         self._raise_failure()
-        out = self._filter_released(self._reorder.flush(self._reorder.waiting(now)))
-        for event in newly_stale(self._keys.states, now, self._settings.stale_after):
+        due = [self._keys.admit(key, now).key for key in self._reorder.waiting(now)]
+        out = self._filter_owed() + self._filter_released(self._reorder.flush(due))
+        for event in self._keys.newly_stale(now):
             self._emit(event)
         if self._settings.evict_after is not None:
             out += self._evict(silent(self._keys.states, now, self._settings.evict_after, 0))
+        return self._counted(out + self._evict(self._keys.excess()))
+
+    def finish(self, keys: Iterable[str] | None = None) -> list[Estimates]:
+        """All that `reorder` and `lag` still hold back: of these keys, or of those in memory."""
+        self._raise_failure()
+        states = [self._keys.admit(key, 0.0) for key in keys or self._keys.states]
+        out = self._filter_owed() + self._drain(states) + self._evict(self._keys.excess())
+        self._raise_failure()
         return self._counted(out)
 
-    def finish(self) -> list[Estimates]:
-        """All that `reorder` and `lag` still hold back."""
-        self._raise_failure()
-        out = self._drain(list(self._keys.states.values()))
-        self._raise_failure()
-        return self._counted(out)
+    def wake(self, keys: Iterable[str], now: float = 0.0) -> None:
+        """Recall the keys that a store lists as watched, so that their silence is noticed."""
+        self._keys.wake(keys, now)
 
-    def wake(self, keys: Iterable[str], now: float = 0.0) -> dict[str, tuple[str, ...]]:
-        """Recall stored keys, so that they are drained and reported stale though they never send
-        again. Past the limit on keys, only those that hold rows back are kept. Returns the
-        channels of every key."""
-        return self._keys.wake(keys, now)
+    def channels_of(self, key: str) -> tuple[str, ...] | None:
+        """Those of a key that is in memory or in the store."""
+        return self._keys.channels_of(key)
 
-    def checkpoints(self) -> dict[str, bytes]:
-        """Of the keys that changed since the last call."""
-        return self._keys.checkpoints()
+    def changes(self) -> Changes:
+        """Since the last call."""
+        return self._keys.changes()
 
     def learned_models(self) -> dict[str, Model]:
         models = {
@@ -140,18 +142,26 @@ class Engine:
             out += self._filter(states, block)
         return out
 
+    def _filter_owed(self) -> list[Estimates]:
+        owed, self._keys.owed = self._keys.owed, []
+        return self._filter_released(owed)
+
     def _drain(self, states: list[KeyState]) -> list[Estimates]:
         out = self._filter_released(self._reorder.flush(state.key for state in states))
         for state in states:
             if state.held:
                 out += state.stage.drain(state)
                 self._keys.mark_changed([state])
+        self._keys.mark_drained(states)
         return out
 
     def _evict(self, states: list[KeyState]) -> list[Estimates]:
-        out = self._drain(states)
+        """With a store, the rows that they hold back go there too. Without, they go out now."""
+        out = self._drain(states) if states and not self._durable else []
         for state in states:
             self._keys.remove(state)
+            if not self._settings.live:  # or `tick` lets them go in time
+                self._reorder.forget(state.key)
         self._evicted += len(states)
         return out
 

@@ -26,6 +26,13 @@ cdef class KeyState:
         places = {j % 64 for j, name in enumerate(channels) if name in read}
         self.clock.channels_read = sum([1 << place for place in places])
 
+    def forget_grid(self):
+        """For a new filter, whose period may differ. Late readings and repeats are still known."""
+        self.clock.grid.count, self.clock.unconfirmed = 0, 0
+
+    def take_silence_from(self, KeyState other not None):
+        self.heard, self.pause, self.stale = other.heard, other.pause, other.stale
+
     def dump_clock(self):
         cdef ClockState* c = &self.clock
         return (

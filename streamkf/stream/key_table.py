@@ -1,50 +1,88 @@
-"""The keys that are in memory, and their way to and from checkpoints."""
+"""The keys that are in memory, and their way to and from a store."""
 
 import heapq
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
 
-from streamkf.errors import CheckpointError
-from streamkf.filters import checkpoint
+from streamkf.events import Event
+from streamkf.filters.settings import Settings
 from streamkf.records import Readings
+from streamkf.stream.key_checkpoints import Changes, KeyCheckpoints
 from streamkf.stream.key_state import KeyState, look_up, mark_heard
-from streamkf.stream.reorder import Reorder
-from streamkf.stream.stages import FilterStages
+from streamkf.stream.staleness import Staleness
 
 Recall = Callable[[str], bytes | None]
 
 
 class KeyTable:
+    """`owed` gathers readings that came with a recalled key, and must be filtered before others."""
+
     def __init__(
         self,
-        stages: FilterStages,
-        reorder: Reorder,
-        fingerprint: str,
+        checkpoints: KeyCheckpoints,
         recall: Recall | None,
-        limit: int,
+        settings: Settings,
+        period: float | None,
     ) -> None:
-        self._stages, self._reorder, self._fingerprint = stages, reorder, fingerprint
-        self._recall, self._limit = recall, limit
+        self._checkpoints, self._recall = checkpoints, recall
+        self._limit, self._live = settings.max_keys, settings.live
+        self._may_hold = bool(settings.lag or settings.reorder)
+        self._staleness = Staleness(settings.stale_after, period, self._limit, self._unwatch)
         self.states: dict[str, KeyState] = {}
+        self.owed: list[Readings] = []
         self._changed: dict[str, KeyState] | None = {} if recall else None
-        self._evicted: dict[str, bytes] = {}  # checkpoints that have yet to be collected
+        self._changes = Changes()  # with the checkpoints of evicted keys only
         self._rows_heard = 0
 
     def hear(self, block: Readings, start: int, now: float) -> list[KeyState]:
-        """The state of each row's key, from `start` up to the first key that is one too many.
-        One that is not in memory is recalled or begun."""
+        """The state of each row's key, from `start` up to the first key that is one too many."""
 
         def admit(key: str) -> KeyState:
-            self.states[key] = self._recalled(key, now) or KeyState(key, block.channels, now)
-            return self.states[key]
+            return self.admit(key, now, block.channels)
 
         states = look_up(self.states, block.keys, start, admit, self._limit)
         self._rows_heard = mark_heard(states, now, self._rows_heard, self._changed)
         return states
 
+    def admit(self, key: str, now: float, channels: tuple[str, ...] = ()) -> KeyState:
+        """The key's state. One that is not in memory is recalled or begun."""
+        if key in self.states:
+            return self.states[key]
+        if saved := self._saved(key):
+            state, owed = self._checkpoints.load(key, saved, now)
+            self.owed += owed
+        else:
+            state = KeyState(key, channels, now)
+        self.states[key] = state
+        self._staleness.note_admitted(state)
+        if self._recall:
+            self._changes.watched[key] = True
+            if self._may_hold:
+                self._changes.holding[key] = True
+        return state
+
+    def wake(self, keys: Iterable[str], now: float) -> None:
+        for key in keys:
+            if len(self.states) < self._limit:
+                self.admit(key, now)
+            elif self._live and (saved := self._saved(key)):
+                state, _ = self._checkpoints.load(key, saved, now, with_filter=False)
+                self._staleness.note_evicted(state)
+            else:
+                self._unwatch(key)
+
+    def channels_of(self, key: str) -> tuple[str, ...] | None:
+        if key in self.states:
+            return self.states[key].channels
+        return self._checkpoints.channels(key, saved) if (saved := self._saved(key)) else None
+
     def mark_changed(self, states: Iterable[KeyState]) -> None:
         if self._changed is not None:
             self._changed.update((state.key, state) for state in states)
+
+    def mark_drained(self, states: Iterable[KeyState]) -> None:
+        if self._recall:
+            self._changes.holding.update((state.key, False) for state in states)
 
     def excess(self) -> list[KeyState]:
         """The idlest keys: a few more than need be, so that not every new key costs a search."""
@@ -57,48 +95,26 @@ class KeyTable:
     def remove(self, state: KeyState) -> None:
         del self.states[state.key]
         if self._changed is not None and self._changed.pop(state.key, None) is not None:
-            self._evicted[state.key] = self._checkpoint(state)
+            self._changes.checkpoints[state.key] = self._checkpoints.dump(state)
+        if self._live:
+            self._staleness.note_evicted(state)
+        else:
+            self._unwatch(state.key)
 
-    def wake(self, keys: Iterable[str], now: float) -> dict[str, tuple[str, ...]]:
-        channels = {}
-        for key in keys:
-            if state := self.states.get(key) or self._recalled(key, now):
-                channels[key] = state.channels
-                if len(self.states) < self._limit or state.held or self._reorder.dump(key):
-                    self.states[key] = state
-        return channels
+    def newly_stale(self, now: float) -> Iterator[Event]:
+        return self._staleness.newly_stale(self.states, now)
 
-    def checkpoints(self) -> dict[str, bytes]:
-        saved, self._evicted = self._evicted, {}
+    def changes(self) -> Changes:
+        changes, self._changes = self._changes, Changes()
         if self._changed:
             for key, state in self._changed.items():
-                saved[key] = self._checkpoint(state)
+                changes.checkpoints[key] = self._checkpoints.dump(state)
             self._changed.clear()
-        return saved
+        return changes
 
-    def _checkpoint(self, state: KeyState) -> bytes:
-        body = (
-            *(state.channels, state.seq, state.stale, state.dump_clock()),
-            state.stage and state.stage.dump(state),
-            state.undo if state.jump_is_unconfirmed else None,
-            self._reorder.dump(state.key),
-        )
-        return checkpoint.pack(self._fingerprint, body)
+    def _saved(self, key: str) -> bytes | None:
+        return self._changes.checkpoints.get(key) or (self._recall(key) if self._recall else None)
 
-    def _recalled(self, key: str, now: float) -> KeyState | None:
-        saved = self._evicted.get(key) or (self._recall and self._recall(key))
-        if not saved:
-            return None
-        try:
-            with checkpoint.unpacked(saved, self._fingerprint) as body:
-                channels, seq, stale, clock, own, undo, waiting = body
-                state = KeyState(key, tuple(channels), now)
-                state.seq, state.stale, state.undo = seq, stale, undo
-                state.load_clock(clock)
-                if own is not None:
-                    state.stage = self._stages.for_channels(state.channels)
-                    state.stage.load(state, own)
-                self._reorder.load(key, waiting, now)
-        except CheckpointError as error:
-            raise CheckpointError(f"key {key!r}: {error}") from None
-        return state
+    def _unwatch(self, key: str) -> None:
+        if self._recall:
+            self._changes.watched[key] = False

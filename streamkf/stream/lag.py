@@ -8,6 +8,7 @@ import numpy as np
 from streamkf.filters.estimator import Estimator, Plain
 from streamkf.records import FIELDS, Columns, Layout, Stamp, as_table, flags_of, from_table
 from streamkf.stream.key_state import KeyState
+from streamkf.stream.reorder import HeldReading
 
 _Held = tuple[Stamp, list[float]]  # a record's stamp, and its fields that are not late
 
@@ -52,6 +53,18 @@ class LagStage:
             table = as_table(numbers, self._fields).tolist()
             held = [(stamp, row) for (stamp, _), row in zip(held, table, strict=True)]
         state.held = deque(held)
+
+
+def readings_held(state: KeyState, names: list[str], held: list[_Held]) -> list[HeldReading]:
+    """The readings in the records that `dump` gave. Each has its `seq` already, so it passes for
+    timed by arrival, which the clock never drops."""
+    time, first = names.index("time"), names.index("reading")  # the fields before are one wide
+    key, channels = state.key, state.channels
+    values = slice(first, first + len(channels))
+    return [
+        HeldReading(row[time], 0, key, stamp, channels, row[values], None, None, None, True)
+        for stamp, row in held
+    ]
 
 
 def _rearranged(rows: list[list[float]], names: list[str], layout: Layout) -> Columns:

@@ -37,6 +37,9 @@ class _Queue:
     count: int = 0
     heard: float = 0.0
 
+    def in_order(self) -> list[HeldReading]:
+        return [*sorted(self.heap), *self.strays]
+
 
 class Reorder:
     def __init__(self, seconds: float) -> None:
@@ -57,7 +60,7 @@ class Reorder:
             queue = self._queues.get(row.key) or self._queues.setdefault(row.key, _Queue())
             queue.heard, queue.count = now, queue.count + 1
             due += self._admit(queue, row._replace(order=queue.count))
-        return _blocks(due)
+        return as_blocks(due)
 
     def _admit(self, queue: _Queue, row: HeldReading) -> Iterator[HeldReading]:
         if row.time >= queue.newest - self._seconds:
@@ -78,10 +81,10 @@ class Reorder:
 
     def _flush(self, key: str) -> list[HeldReading]:
         queue = self._queues.pop(key, None)
-        return [*sorted(queue.heap), *queue.strays] if queue else []
+        return queue.in_order() if queue else []
 
     def flush(self, keys: Iterable[str]) -> list[Readings]:
-        return _blocks([row for key in list(keys) for row in self._flush(key)])
+        return as_blocks([row for key in list(keys) for row in self._flush(key)])
 
     def waiting(self, now: float = math.inf) -> list[str]:
         """The keys that have sent nothing for a whole window."""
@@ -93,8 +96,20 @@ class Reorder:
 
     def load(self, key: str, state: Any, now: float) -> None:
         if state:
-            heap, strays = ([HeldReading(*row) for row in rows] for rows in state[:2])
-            self._queues[key] = _Queue(heap, strays, state[2], state[3], now)
+            self._queues[key] = _loaded(state, now)
+
+    def forget(self, key: str) -> None:
+        self._queues.pop(key, None)
+
+
+def rows_in(state: Any) -> list[HeldReading]:
+    """Those of a dumped queue, in order."""
+    return _loaded(state, 0.0).in_order() if state else []
+
+
+def _loaded(state: Any, now: float) -> _Queue:
+    heap, strays = ([HeldReading(*row) for row in rows] for rows in state[:2])
+    return _Queue(heap, strays, state[2], state[3], now)
 
 
 def _rows(block: Readings) -> Iterator[HeldReading]:
@@ -109,7 +124,7 @@ def _rows(block: Readings) -> Iterator[HeldReading]:
     )
 
 
-def _blocks(rows: list[HeldReading]) -> list[Readings]:
+def as_blocks(rows: list[HeldReading]) -> list[Readings]:
     def optional(column: Sequence[Any], dtype: type = np.float64) -> Any:
         return None if all(item is None for item in column) else np.array(column, dtype=dtype)
 

@@ -1,22 +1,67 @@
-"""Which keys of a live source have been silent for too long."""
+"""Which keys of a live source have been silent for too long, whether or not they are in memory."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 from streamkf.events import Event, EventKind
 from streamkf.stream.key_state import KeyState, silent
 
+_log = logging.getLogger("streamkf")
+
+EVICTED_WATCHED = 10_000  # or as many as may be in memory, if that is more
 # Unless told otherwise, a key is stale after so many periods and so many of its usual pauses.
 _PAUSES = 10
 _SHORTEST = 2.0
 _FIRST = 3600.0  # before it has a usual pause
 
 
-def newly_stale(states: dict[str, KeyState], now: float, told: float | None) -> Iterator[Event]:
-    """Marks them, so that each is reported once."""
-    for state in silent(states, now, told or _SHORTEST, 0 if told else _PAUSES):
-        seconds, period = now - state.heard, state.stage and state.stage.estimator.period
-        usual = _PAUSES * period if period else 0.0 if state.pause else _FIRST
-        if not state.stale and (told or seconds > usual):
-            state.stale = True
-            message = f"stale: no reading for {seconds:.0f} s"
-            yield Event(EventKind.STALE, message, state.seq, state.key)
+class Staleness:
+    """Calls `unwatch(key)` once there is no more to say of an evicted key."""
+
+    def __init__(
+        self, told: float | None, period: float | None, room: int, unwatch: Callable[[str], None]
+    ) -> None:
+        self._told, self._period, self._unwatch = told, period, unwatch
+        self._room = max(room, EVICTED_WATCHED)
+        self._evicted: dict[str, KeyState] = {}
+        self._warned = False
+
+    def note_evicted(self, state: KeyState) -> None:
+        """Keeps the state, without its filter."""
+        state.stage = state.filter = state.held = state.undo = None
+        self._evicted[state.key] = state
+        if state.stale:
+            self._unwatch(state.key)
+        if len(self._evicted) > self._room:
+            for key in list(islice(self._evicted, 1 + self._room // 100)):
+                if not self._evicted.pop(key).stale:
+                    self._unwatch(key)
+                    self._warn()
+
+    def note_admitted(self, state: KeyState) -> None:
+        if (before := self._evicted.pop(state.key, None)) is not None:
+            state.take_silence_from(before)
+
+    def newly_stale(self, in_memory: dict[str, KeyState], now: float) -> Iterator[Event]:
+        """Marks them, so that each is reported once."""
+        yield from self._among(in_memory, now)
+        for event in self._among(self._evicted, now):
+            self._unwatch(str(event.key))
+            yield event
+
+    def _among(self, states: dict[str, KeyState], now: float) -> Iterator[Event]:
+        told, period = self._told, self._period
+        for state in silent(states, now, told or _SHORTEST, 0 if told else _PAUSES):
+            seconds = now - state.heard
+            usual = _PAUSES * period if period else 0.0 if state.pause else _FIRST
+            if not state.stale and (told or seconds > usual):
+                state.stale = True
+                message = f"stale: no reading for {seconds:.0f} s"
+                yield Event(EventKind.STALE, message, state.seq, state.key)
+
+    def _warn(self) -> None:
+        if not self._warned:
+            message = "only the last %d evicted keys are watched for silence; raise --max-keys"
+            _log.warning(message, self._room)
+        self._warned = True

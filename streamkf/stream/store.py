@@ -1,34 +1,48 @@
 """What a run needs to go on after a stop or a kill, in one SQLite file."""
 
+import logging
 import os
 import secrets
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgpack
 
 from streamkf.errors import CheckpointError
+from streamkf.stream.key_checkpoints import Changes
 
-VERSION = 1
+_log = logging.getLogger("streamkf")
+
+VERSION = 2
 RECEIPTS_KEPT = 32_768
+_CHECKED_WHOLE = 16 << 20  # bytes; in a larger file, damage shows when its part is read
+_PAGE = 1_000  # keys
 _APPLICATION_ID = int.from_bytes(b"SKFs")
 
 # A journal row stands for one batch. Its id counts the receipts so far, so that old ones can be
 # dropped by range. Its outbox is emptied once the output has been delivered.
-_SCHEMA = f"""
-BEGIN;
+_VERSION_1 = f"""
 CREATE TABLE checkpoints (key BLOB PRIMARY KEY, state BLOB NOT NULL);
 CREATE TABLE marks (name BLOB PRIMARY KEY, value BLOB NOT NULL);
 CREATE TABLE journal (id INTEGER PRIMARY KEY, receipts BLOB, outbox BLOB);
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {VERSION};
-COMMIT;
 """
-_PUT_CHECKPOINT = "INSERT INTO checkpoints VALUES (?1, ?2) ON CONFLICT DO UPDATE SET state = ?2"
-_PUT_MARK = "INSERT INTO marks VALUES (?1, ?2) ON CONFLICT DO UPDATE SET value = ?2"
+# Version 1 did not list keys. Any may hold rows back, and the newest are watched.
+_VERSION_2 = """
+CREATE TABLE watched (key BLOB PRIMARY KEY);
+CREATE TABLE holding (key BLOB PRIMARY KEY);
+INSERT INTO watched SELECT key FROM checkpoints
+    WHERE rowid > (SELECT max(rowid) FROM checkpoints) - 100000 ORDER BY rowid;
+INSERT INTO holding SELECT key FROM checkpoints ORDER BY rowid;
+"""
+_MIGRATIONS = (_VERSION_1, _VERSION_2)
+_PUT_CHECKPOINT = (
+    "INSERT INTO checkpoints VALUES (?1, ?2) ON CONFLICT(key) DO UPDATE SET state = ?2"
+)
+_PUT_MARK = "INSERT INTO marks VALUES (?1, ?2) ON CONFLICT(name) DO UPDATE SET value = ?2"
 
 
 class Store:
@@ -42,6 +56,8 @@ class Store:
         self.path = folder / f"{name}.sqlite3"
         try:
             folder.mkdir(parents=True, exist_ok=True)
+            if self.path.exists() and not self.path.stat().st_size:
+                _log.warning("%s is empty: the filters and the MQTT session start anew", self.path)
             self._log_path = Path(f"{self.path.resolve()}-wal")
             self._db = sqlite3.connect(
                 self.path, timeout=0.25, isolation_level=None, check_same_thread=False
@@ -74,11 +90,12 @@ class Store:
             raise CheckpointError(
                 f"{self.path} has format {version}, from a newer streamkf; this one reads {VERSION}"
             )
-        if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        small = self.path.stat().st_size <= _CHECKED_WHOLE
+        if small and (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise self._damaged(" ".join(verdict.split()))
         db.execute("PRAGMA journal_mode = WAL")
-        if not tables:
-            db.executescript(_SCHEMA)
+        if steps := "".join(_MIGRATIONS[version if tables else 0 :]):
+            db.executescript(f"BEGIN; {steps} PRAGMA user_version = {VERSION}; COMMIT;")
         self._marks = {
             name.decode(errors="surrogatepass"): self._unseal(value)
             for name, value in db.execute("SELECT name, value FROM marks")
@@ -95,12 +112,13 @@ class Store:
         return str(self.mark("identity"))
 
     def bind(self, fingerprint: str) -> None:
-        """Refuse to go on from checkpoints that another model, or other settings, made."""
+        """Note the model and the settings, and say so if they are not the last run's."""
         saved = self.mark("fingerprint")
         if saved != fingerprint and self._query("SELECT 1 FROM checkpoints LIMIT 1"):
-            raise CheckpointError(
-                f"the state in {self.path} was made with a different model or different filter "
-                "settings, and was left as it is. Use those again, or give --state a new folder"
+            _log.warning(
+                "the model or the filter settings have changed: each key's filter starts anew, "
+                "and its seq goes on",
+                extra={"state": str(self.path)},
             )
         self.commit(marks={"fingerprint": fingerprint})
 
@@ -112,13 +130,13 @@ class Store:
         rows = self._query("SELECT state FROM checkpoints WHERE key = ?", _raw(key))
         return self._unseal(rows[0][0]) if rows else None
 
-    def stored_keys(self) -> Iterator[str]:
-        """In the order in which they were first stored."""
+    def listed(self, table: Literal["watched", "holding"]) -> Iterator[list[str]]:
+        """One of the lists that `Changes` describes, a page at a time, oldest first."""
         last = 0
-        page = "SELECT rowid, key FROM checkpoints WHERE rowid > ? ORDER BY rowid LIMIT 10000"
+        page = f"SELECT rowid, key FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {_PAGE}"
         while rows := self._query(page, last):
             last = rows[-1][0]
-            yield from (key.decode(errors="surrogatepass") for _, key in rows)
+            yield [key.decode(errors="surrogatepass") for _, key in rows]
 
     def receipts(self) -> Iterator[int]:
         """The latest receipts, oldest first."""
@@ -132,24 +150,27 @@ class Store:
 
     def commit(
         self,
-        checkpoints: Mapping[str, bytes] | None = None,
+        changes: Changes | None = None,
         marks: Mapping[str, object] | None = None,
         receipts: Sequence[int] = (),
         outbox: Sequence[object] = (),
     ) -> int:
         """Store all of these or none. Returns the journal id to `settle` after delivery."""
-        changed = {}
+        changed, keys = {}, changes or Changes()
         for name, value in (marks or {}).items():
             if (packed := msgpack.packb(value)) != self._marks.get(name):
                 changed[name] = packed
-        if not (checkpoints or changed or receipts or outbox):
+        if not (keys.checkpoints or keys.watched or keys.holding or changed or receipts or outbox):
             return self._last
         db, entry = self._db, self._last
         try:
             db.execute("BEGIN")
-            for statement, rows in ((_PUT_CHECKPOINT, checkpoints), (_PUT_MARK, changed)):
+            for statement, rows in ((_PUT_CHECKPOINT, keys.checkpoints), (_PUT_MARK, changed)):
                 if rows:
                     db.executemany(statement, [(_raw(k), _seal(v)) for k, v in rows.items()])
+            for table, listed in (("watched", keys.watched), ("holding", keys.holding)):
+                if listed:
+                    self._list(table, listed)
             if receipts or outbox:
                 entry += len(receipts) or 1
                 row = (entry, _seal_list(receipts), _seal_list(outbox))
@@ -160,6 +181,12 @@ class Store:
         self._marks.update(changed)
         self._last = entry
         return entry
+
+    def _list(self, table: str, keys: Mapping[str, bool]) -> None:
+        added = [(_raw(key),) for key, listed in keys.items() if listed]
+        removed = [(_raw(key),) for key, listed in keys.items() if not listed]
+        self._db.executemany(f"INSERT OR IGNORE INTO {table} VALUES (?)", added)
+        self._db.executemany(f"DELETE FROM {table} WHERE key = ?", removed)
 
     def settle(self, delivered: int) -> None:
         """Forget the output up to this journal id."""
@@ -204,7 +231,8 @@ class Store:
     def _damaged(self, cause: object) -> CheckpointError:
         return CheckpointError(
             f"the state in {self.path} is damaged ({cause}) and was left as it is. "
-            "Restore it from a backup, or give --state a new folder to start afresh"
+            "Restore it from a backup, or give --state a new folder to start afresh. Over MQTT, "
+            "--client-id with the id that the log last gave keeps the broker's queue"
         )
 
     def _full(self, cause: object) -> CheckpointError:

@@ -120,6 +120,8 @@ cdef Verdict judge(
         if rules.period or rules.continuous or repeats:
             return Verdict.DUPLICATE
 
+    if not c.grid.count:  # this reading starts the grid
+        c.grid.time = NAN
     cdef double elapsed = time - c.grid.time
     if not arrived and elapsed > jump_size(c, rules) and not notice[0]:
         if not c.unconfirmed:

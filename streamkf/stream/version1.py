@@ -23,6 +23,13 @@ def tagged(state: Plain, estimator: Estimator[Any]) -> tuple[str, Plain, Plain]:
     return "positions/1", ((flat, lagged), plane), (_HELD, held)
 
 
+def held_in(state: Plain) -> Plain:
+    """The held records of a state with a lag, whatever model made it."""
+    has_plane = not isinstance(state[1][0], list)
+    _, lag = state[0] if has_plane else state
+    return _HELD, lag[0]
+
+
 def _with_motion(numbers: list[float], states: int) -> list[float]:
     """A held forecast did not yet have its speed and course."""
     forecast = with_motion(np.array([numbers[-2 * states : -states]]))

@@ -34,6 +34,7 @@ class Acknowledger:
         self._syncing: list[PendingBatch] = []
         self._sync: Future[None] | None = None
         self._last_added = 0.0
+        self.syncing_since = math.inf
         if store is not None:
             from concurrent.futures import ThreadPoolExecutor
 
@@ -63,6 +64,7 @@ class Acknowledger:
             return pause
         self._store.settle(self._delivered[-1].entry)
         self._syncing, self._delivered = self._delivered, []
+        self.syncing_since = time.monotonic()
         self._sync = self._disk.submit(self._store.sync)
         self._sync.add_done_callback(lambda _: self._wake())
         self._synced(wait=now)
@@ -71,7 +73,7 @@ class Acknowledger:
     def _synced(self, *, wait: bool) -> bool:
         if self._sync is not None and (wait or self._sync.done()):
             self._sync.result()
-            self._sync = None
+            self._sync, self.syncing_since = None, math.inf
             _acknowledge(self._syncing)
         return self._sync is None
 

@@ -91,6 +91,9 @@ class FileSource(Source[Readings]):
             self.ended = True
             return None
         kind = "\0".join(block.channels)
+        if self._start.rows and not self._rows and kind not in self._start.rows:
+            # Another model has other channels, but these rows have been read all the same.
+            self._start = self._start._replace(rows={kind: sum(self._start.rows.values())})
         seen = self._start.rows.get(kind, 0) - self._rows[kind]
         self._rows[kind] += len(block)
         if seen >= len(block):

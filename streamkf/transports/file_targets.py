@@ -1,26 +1,22 @@
-"""A file, a pipe or stdout as a target."""
+"""A pipe, stdout, or a file that is replaced whole, as a target."""
 
 import logging
-import os
 import sys
 import threading
-import zlib
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeVar
+from typing import Any, BinaryIO, Protocol, TypeVar
 
-from streamkf.errors import CheckpointError
-from streamkf.transports.files import naming, sync_folder
+from streamkf.transports.drafts import Draft
+from streamkf.transports.files import drop_unwritten, naming
 from streamkf.transports.pipeline import EncodedOutput, Out, Target
-
-if TYPE_CHECKING:
-    from streamkf.stream.store import Store
+from streamkf.transports.waiting import Waiter
 
 _log = logging.getLogger("streamkf")
 
-_TAIL = 256  # bytes, by which a file is known again
-_FILES_REMEMBERED = 100
+_PIECE = 1 << 16  # bytes written at once, so that a slow reader is seen to move
 _STDOUT = threading.Lock()  # so that feeds which share it do not cut into each other's lines
 _Item = TypeVar("_Item", contravariant=True)
 
@@ -65,10 +61,18 @@ class StreamTarget(Target[Out]):
         return [(None, data) for data in map(self._encoding.encode, outputs) if data]
 
     def send(self, encoded: EncodedOutput) -> None:
-        with _STDOUT if self._shared else nullcontext(), naming(self._name):
-            for _, data in encoded:
-                _write_all(self._stream, data)
-            self._stream.flush()
+        self.blocking = True
+        try:
+            with _STDOUT if self._shared else nullcontext(), naming(self._name):
+                for _, data in encoded:
+                    for start in range(0, len(data), _PIECE):
+                        write_all(self._stream, data[start : start + _PIECE])
+                        self.moved_at = time.monotonic()
+                self._stream.flush()
+        except BrokenPipeError:
+            drop_unwritten(self._stream)
+            raise
+        self.blocking = False
         self.sent = self.delivered = self.sent + len(encoded)
 
     def finish(self) -> None:
@@ -76,91 +80,34 @@ class StreamTarget(Target[Out]):
             self.send([(None, self._encoding.close())])
 
 
-class FileTarget(Target[Out]):
-    """A regular file, left alone until there is something to write.
+class Replacement(Target[Out]):
+    """A file that takes an old one's place at the end, unless the run was told to stop."""
 
-    With a store, a file from an earlier run is cut back to what that run committed, and goes on
-    from there. Any other file is replaced, unless `append` is set. `sync` waits for the disk
-    after each batch, as a store does.
-    """
-
-    def __init__(
-        self,
-        path: Path,
-        format: str,
-        encoding: Encoding[Out],
-        store: "Store | None" = None,
-        *,
-        append: bool = False,
-        sync: bool = False,
-    ) -> None:
-        self._path, self._format, self._encoding = path, format, encoding
-        self._sync = sync or store is not None
-        self._file: BinaryIO | None = None
-        self._name = os.fsencode(path.resolve())
-        written = dict(store.mark("outputs") or ()) if store else {}
-        size, tail, began_as, encoder_state = written.pop(self._name, (None, 0, format, None))
-        self._others = list(written.items())[1 - _FILES_REMEMBERED :]
-        found = path.stat().st_size if path.exists() else 0
-        if size is None or not found:
-            self._size = found if append else 0
-        else:
-            self._size = size
-        self._tail = self._read_tail()
-        if size and not found:
-            _log.warning("%s is gone or empty: it starts afresh, without the earlier rows", path)
-        elif size:
-            if began_as != format:
-                raise CheckpointError(f"{path} was begun as {began_as}, not {format}")
-            if zlib.crc32(self._tail) != tail:
-                raise CheckpointError(
-                    f"{path} has been changed since this state last wrote to it, and was left "
-                    "as it is. Move it away, or choose another output"
-                )
-            encoding.resume(encoder_state)
-            self._open()
-
-    def _read_tail(self) -> bytes:
-        if not self._size:
-            return b""
-        with self._path.open("rb") as file:
-            file.seek(max(0, self._size - _TAIL))
-            return file.read(min(self._size, _TAIL))
-
-    def _open(self) -> BinaryIO:
-        self._file = self._path.open("ab", buffering=0)
-        self._file.truncate(self._size)
-        if self._sync:
-            sync_folder(self._path.resolve().parent)
-        return self._file
-
-    def _write(self, data: bytes) -> None:
-        with naming(self._path):
-            file = self._file or self._open()
-            _write_all(file, data)
-            if self._sync:
-                os.fsync(file.fileno())
+    def __init__(self, path: Path, encoding: Encoding[Out], waiter: Waiter) -> None:
+        self._path, self._encoding, self._waiter = path, encoding, waiter
+        self._draft: Draft | None = None
 
     def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
         if data := b"".join(map(self._encoding.encode, outputs)):
-            self._write(data)
-            self._size, self._tail = self._size + len(data), (self._tail + data[-_TAIL:])[-_TAIL:]
+            with naming(self._path):
+                self._draft = self._draft or Draft(self._path)
+                self._draft.file.write(data)
         return ()
 
-    def marks(self) -> Mapping[str, object]:
-        place = self._size, zlib.crc32(self._tail), self._format, self._encoding.state()
-        return {"outputs": [*self._others, (self._name, place)]}
-
     def finish(self) -> None:
-        if self._file is not None:
-            self._write(self._encoding.close())  # beyond the mark, so a later run takes it off
+        if self._waiter.stopping:
+            _log.warning("stopped before the end, so %s is left as it was", self._path)
+        elif self._draft is not None:
+            with naming(self._path):
+                self._draft.file.write(self._encoding.close())
+                self._draft.commit()
 
     def close(self) -> None:
-        if self._file is not None:
-            self._file.close()
+        if self._draft is not None:
+            self._draft.close()
 
 
-def _write_all(stream: BinaryIO, data: bytes) -> None:
+def write_all(stream: BinaryIO, data: bytes) -> None:
     """An unbuffered stream may take only a part, as when a signal comes."""
     rest = memoryview(data)
     while rest:

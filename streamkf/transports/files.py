@@ -5,11 +5,12 @@ import os
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any, BinaryIO
 
 from streamkf.errors import UsageError
+from streamkf.transports.drafts import Draft
 
 STANDARD = "-"
 
@@ -55,8 +56,21 @@ def check_target(target: str, *inputs: str | Path | None) -> None:
 
 @contextmanager
 def open_target(target: str, *inputs: str | Path | None) -> Iterator[BinaryIO]:
-    """The file at this path, emptied, or stdout for `-`. Open it once the inputs are known good."""
+    """As `open_stream`, but a file takes the old one's place only when it is complete."""
     check_target(target, *inputs)
+    if is_stream(target):
+        with open_stream(target) as stream:
+            yield stream
+    else:
+        with naming(target), closing(Draft(Path(target))) as draft:
+            yield draft.file
+            draft.commit()
+
+
+@contextmanager
+def open_stream(target: str) -> Iterator[BinaryIO]:
+    """The file at this path, emptied, or stdout for `-`."""
+    check_target(target)
     if target == STANDARD:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
@@ -75,6 +89,11 @@ def naming(path: str | Path) -> Iterator[None]:
         raise
 
 
+def drop_unwritten(stream: IO[Any]) -> None:
+    """Or closing it would try again to write to a pipe that nobody reads."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def is_regular(stream: BinaryIO) -> bool:
     return stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
 
@@ -86,7 +105,7 @@ def head(stream: BinaryIO) -> bytes:
 
 def is_stream(target: str) -> bool:
     """Whether the target is stdout, a named pipe or a device, rather than a file to seek in."""
-    if target in (STANDARD, "/dev/stdout"):
+    if target == STANDARD or target.startswith(("/dev/std", "/dev/fd/", "/proc/")):
         return True
     return Path(target).exists() and not Path(target).is_file()
 

@@ -9,7 +9,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, TypeVar
 
@@ -18,6 +18,7 @@ from streamkf.transports.acknowledging import Acknowledger, PendingBatch
 from streamkf.transports.waiting import Waiter
 
 if TYPE_CHECKING:
+    from streamkf.stream.key_checkpoints import Changes
     from streamkf.stream.store import Store
 
 In = TypeVar("In")
@@ -42,6 +43,7 @@ class Batch(Generic[In]):
 
 class Source(Generic[In]):
     live = False  # whether time passes for it between batches
+    endless = False  # whether only a stop is meant to end it
     ended = False
 
     def take(self) -> Batch[In] | None:
@@ -65,6 +67,8 @@ class Target(Generic[Out]):
     kind = "a file"  # output left by an earlier run can go only to a target of the same kind
     sent = 0
     delivered = 0  # of those sent, counting from the first without a gap
+    blocking = False  # while `send` waits for a reader
+    moved_at = 0.0  # when that reader last took something
 
     def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
         """Encode for `send`. A file can be cut back to its marks, so it is written here instead."""
@@ -87,11 +91,12 @@ class Processor(Generic[In, Out]):
     def tick(self, now: float) -> Sequence[Out]:
         return ()
 
-    def finish(self) -> Sequence[Out]:
+    def finish(self) -> Iterable[Sequence[Out]]:
+        """What it still holds, a batch at a time."""
         return ()
 
-    def checkpoints(self) -> Mapping[str, bytes]:
-        return {}
+    def changes(self) -> "Changes | None":
+        return None
 
 
 class Relay(Processor[In, In]):
@@ -118,19 +123,32 @@ class Pipeline(Generic[In, Out]):
         self._waiter, self._store, self._on_batch = waiter, store, on_batch
         self._acknowledger = Acknowledger(store, waiter.wake)
         self._deadline = math.inf
+        self._moved_at, self._delivered = math.inf, 0
+
+    @property
+    def stalled_for(self) -> float:
+        """Seconds for which work has waited with none of it done. Any thread may ask."""
+        return max(0.0, time.monotonic() - max(self._moved_at, self._target.moved_at))
 
     def run(self) -> None:
         """Until the source ends or the waiter is stopped."""
-        with contextlib.closing(self._acknowledger):
+        self._moved_at = time.monotonic()
+        try:
             self._recover()
-            try:
-                self._until_ended()
-            except (InputError, DivergenceError):
-                self._waiter.stop()
-                with contextlib.suppress(StreamkfError):  # the first failure is the one to report
-                    self._drain()
-                raise
+            self._until_ended()
             self._drain()
+        except (InputError, DivergenceError):
+            self._begin_to_stop()
+            with contextlib.suppress(StreamkfError):  # the first failure is the one to report
+                self._drain()
+            raise
+        except BrokenPipeError as error:
+            if self._source.endless:
+                raise StreamkfError(f"the reader of {error.filename} has closed it") from error
+            raise
+        finally:
+            self._moved_at = math.inf
+            self._acknowledger.close()
 
     def _until_ended(self) -> None:
         source, processor, target = self._source, self._processor, self._target
@@ -148,17 +166,28 @@ class Pipeline(Generic[In, Out]):
                     self._advance(processor.tick(now), Batch())
                     next_tick = now + _TICK
                 patience = 0.0 if source.ended else min(patience, source.next_in())
-            self._waiter.wait(min(patience, self._acknowledger.acknowledge_due(target.delivered)))
+            self._wait(min(patience, self._acknowledger.acknowledge_due(target.delivered)))
         if self._store is None or not self._waiter.stopping:
-            self._advance(processor.finish(), Batch())
+            for outputs in processor.finish():
+                self._advance(outputs, Batch())
+                self._wait(0.0)
+
+    def _wait(self, seconds: float) -> None:
+        self._waiter.wait(seconds)
+        before, self._delivered = self._delivered, self._target.delivered
+        now = time.monotonic()
+        if self._delivered > before or not self._acknowledger.undelivered(self._delivered):
+            self._moved_at = min(now, self._acknowledger.syncing_since)
 
     def _has_time(self) -> bool:
-        if not self._waiter.stopping:
-            return True
+        if self._waiter.stopping:
+            self._begin_to_stop()
+        return time.monotonic() < self._deadline
+
+    def _begin_to_stop(self) -> None:
         if self._deadline == math.inf:
             self._deadline = time.monotonic() + GRACE
             self._source.stop()
-        return time.monotonic() < self._deadline
 
     def _recover(self) -> None:
         if self._store is None:
@@ -179,9 +208,7 @@ class Pipeline(Generic[In, Out]):
         encoded = target.stage(outputs)
         if self._store is not None:
             marks = {**self._source.marks(), **target.marks()}
-            entry = self._store.commit(
-                self._processor.checkpoints(), marks, batch.receipts, encoded
-            )
+            entry = self._store.commit(self._processor.changes(), marks, batch.receipts, encoded)
         if encoded:
             target.send(encoded)
         if encoded or batch.count:
@@ -191,7 +218,7 @@ class Pipeline(Generic[In, Out]):
         acknowledger, target = self._acknowledger, self._target
         acknowledger.acknowledge_due(target.delivered, now=True)
         while acknowledger.undelivered(target.delivered) and self._has_time():
-            self._waiter.wait(_TICK / 4)
+            self._wait(_TICK / 4)
             acknowledger.acknowledge_due(target.delivered, now=True)
         if self._store is None and (missing := acknowledger.undelivered(target.delivered)):
             raise StreamkfError(f"stopped with {missing} messages that the broker had not taken")

@@ -1,18 +1,10 @@
 """The one place where a pipeline sleeps: until a socket, another thread or a signal has news."""
 
 import contextlib
-import math
-import os
 import selectors
-import signal
 import socket
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
-
-_LONGEST_STOP = 20.0  # seconds
-_ECHO = 0.3  # seconds in which a wrapper, such as make or timeout, passes the same Ctrl-C on again
 
 
 class Waiter:
@@ -49,36 +41,3 @@ class Waiter:
         self._selector.close()
         self._bell.close()
         self._rope.close()
-
-
-@contextlib.contextmanager
-def stopping_on_signals(waiters: Iterable[Waiter]) -> Iterator[list[int]]:
-    """Turn Ctrl-C and SIGTERM into an orderly stop; a second Ctrl-C does not wait for it.
-
-    Yields the list of the signals that came.
-    """
-    caught: list[int] = []
-    first_at = math.inf
-    # A write to a pipe that nobody reads never returns. To the state, this exit is as any kill.
-    last_resort = threading.Timer(_LONGEST_STOP, os._exit, [1])
-
-    def handle(number: int, _frame: object) -> None:
-        nonlocal first_at
-        caught.append(number)
-        if len(caught) == 1:
-            first_at = time.monotonic()
-            last_resort.start()
-        elif number == signal.SIGINT and time.monotonic() > first_at + _ECHO:
-            raise KeyboardInterrupt
-        for waiter in waiters:
-            waiter.stop()
-
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    on_main = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, handle) for number in numbers if on_main}
-    try:
-        yield caught
-    finally:
-        last_resort.cancel()
-        for number, handler in previous.items():
-            signal.signal(number, handler)

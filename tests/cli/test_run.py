@@ -1,4 +1,5 @@
 import csv
+import gzip
 import json
 import os
 import pty
@@ -214,3 +215,21 @@ def test_a_full_device_is_named(call, source):
     result = call("run in.jsonl -m model.toml -o /dev/full")
     assert result.status == 1
     assert "/dev/full: No space left" in result.err
+
+
+@pytest.mark.parametrize(
+    ("start_of", "filler"), [(b"time,v\n1,1\n", b"\r\n"), (b"[", b" "), (b"", b"0")]
+)
+def test_a_gzip_of_nothing_is_refused_early(call, folder, start_of, filler):
+    (folder / "in.gz").write_bytes(
+        gzip.compress(start_of) + gzip.compress(filler * (1 << 20)) * 2_000
+    )
+    result = call("run in.gz")
+    assert result.status == 1
+    assert "in.gz inflates to a million blank lines" in result.err
+
+
+def test_the_log_can_give_telegraf_its_levels(call, folder, monkeypatch):
+    monkeypatch.setenv("STREAMKF_LOG", "telegraf")
+    (folder / "in.lp").write_text("air temp=1 1\nair temp=\n")
+    assert {line[:4] for line in call("run in.lp").err.splitlines()} == {"I! {", "W! {"}

@@ -1,3 +1,4 @@
+import json
 import resource
 import shutil
 import signal
@@ -5,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.running import lines, parsed, readings
+from streamkf.stream.store import Store
+from tests.cli.running import MODEL, lines, parsed, readings
 
 VERSION_1 = Path(__file__).with_name("state-v1.sqlite3")
 # Reads in small blocks, and sends itself a signal just before or after its third commit of them.
@@ -14,11 +16,11 @@ import itertools, os
 from streamkf.formats.text import source
 from streamkf.stream.store import Store
 
-def commit(store, checkpoints=None, *rest, real=Store.commit, count=itertools.count(1), **named):
-    due = bool(checkpoints) and next(count) == 3
+def commit(store, changes=None, *rest, real=Store.commit, count=itertools.count(1), **named):
+    due = bool(changes and changes.checkpoints) and next(count) == 3
     if due and {before}:
         os.kill(os.getpid(), {number})
-    entry = real(store, checkpoints, *rest, **named)
+    entry = real(store, changes, *rest, **named)
     if due and not {before}:
         os.kill(os.getpid(), {number})
     return entry
@@ -87,22 +89,50 @@ def test_a_killed_pipe_goes_on_and_a_second_process_is_locked_out(call, start, f
     assert rest in (whole, whole[1:], whole[2:])  # stdout is at least once
 
 
-def test_a_changed_model_or_output_is_refused_and_nothing_is_touched(call, folder):
-    source, out = folder / "in.jsonl", folder / "out.jsonl"
-    source.write_text(lines(readings(10)))
-    call("run in.jsonl -m model.toml --state state -o out.jsonl")
-    written = out.read_text()
-    source.write_text(lines(readings(20)))
-    result = call("run in.jsonl -m timed.toml --state state -o out.jsonl")
-    assert (result.status, out.read_text()) == (1, written)
-    assert "different model" in result.err
-    out.write_text("my notes")
-    result = call("run in.jsonl -m model.toml --state state -o out.jsonl")
-    assert (result.status, out.read_text()) == (1, "my notes")
-    assert "has been changed" in result.err
-    out.write_text(written)
-    call("run in.jsonl -m model.toml --state state -o out.jsonl")
-    assert out.read_text() == call("run in.jsonl -m model.toml").out
+@pytest.mark.parametrize("later", ["-m timed.toml", "-m renamed.toml", "--lag 2"])
+def test_a_changed_model_goes_on_in_the_same_input_and_output(call, folder, later):
+    (folder / "renamed.toml").write_text("period = 1" + MODEL.replace('"level"', '"value"'))
+    rows = readings(20)
+    for count, flags in ((10, "-m model.toml"), (20, later)):
+        (folder / "in.jsonl").write_text(lines(rows[:count]))
+        assert call("run in.jsonl --state state -o out.jsonl", flags).status == 0
+    (folder / "rest.jsonl").write_text(lines(rows[10:]))
+    anew = [r | {"seq": r["seq"] + 10} for r in parsed(call("run rest.jsonl", later).out)]
+    assert parsed((folder / "out.jsonl").read_text())[10:] == anew
+
+
+@pytest.mark.parametrize("flags", ["--lag 3", "--reorder 2", "--lag 2 --reorder 3"])
+@pytest.mark.parametrize("model", ["-m timed.toml", ""])
+def test_eviction_changes_no_number(call, folder, model, flags):
+    (folder / "in.jsonl").write_text(lines(readings(300, keys=6)))
+    result = call("run in.jsonl --max-keys 3 --state state", model, flags)
+    assert parsed(result.err)[-1]["evicted"] > 100
+    assert by_key(result.out) == by_key(call("run in.jsonl", model, flags).out)
+
+
+def test_a_start_reads_only_the_keys_that_were_in_memory(call, folder, monkeypatch):
+    rows, recalled, recall = readings(3_001, keys=3_000), [], Store.recall
+    command = "run in.jsonl -m timed.toml --max-keys 10 --state state"
+    (folder / "in.jsonl").write_text(lines(rows[:-1]))
+    call(command)
+    (folder / "in.jsonl").write_text(lines(rows[-1:]))
+    monkeypatch.setattr(
+        Store, "recall", lambda store, key: recalled.append(key) or recall(store, key)
+    )
+    assert [(r["key"], r["seq"]) for r in parsed(call(command).out)] == [("k0", 1)]
+    assert recalled == [f"k{number}" for number in (*range(2_990, 3_000), 0)]
+
+
+def test_after_a_restart_each_key_that_was_not_yet_stale_is_reported(start):
+    command = "run -m model.toml --max-keys 3 --state state"
+    process = start(command)
+    for key in ("old1", "old2", "old3", "live"):
+        process.ask(json.dumps({"key": key, "level": 1}))
+    process.stop()
+    for expected in ({"old1", "old2", "old3", "live"}, {"old1", "old2", "old3"}):
+        process = start(command, "--stale-after 0.1").logs('"kind": "stale"', times=len(expected))
+        process.stop()
+        assert {line["key"] for line in parsed(process.log) if "kind" in line} == expected
 
 
 def test_a_full_disk_is_reported_and_loses_nothing(call, start, folder):
@@ -112,6 +142,7 @@ def test_a_full_disk_is_reported_and_loses_nothing(call, start, folder):
     process = start(command, preexec_fn=lambda: resource.setrlimit(*limit))
     assert process.wait(30) == 1
     assert "out.jsonl: File too large" in process.log
+    assert (folder / "out.jsonl").read_bytes()[-1:] in (b"", b"\n")
     call(command)
     assert (folder / "out.jsonl").read_text() == call("run in.jsonl -m model.toml").out
 
@@ -137,3 +168,18 @@ def test_a_version_1_state_goes_on(call, folder):
         assert (got["key"], got["seq"]) == (expected["key"], expected["seq"])
         for part in ("estimate", "std", "forecast"):
             assert got[part] == pytest.approx(expected[part], rel=1e-9)
+
+
+def test_a_version_2_state_goes_on(call, folder):
+    """The fixture has had the first 40 of these rows through a pipe, with these flags, and was
+    stopped. Each key holds two rows back, and two keys are out of memory."""
+    rows = [{"key": f"k{n % 4}", "time": n // 4, "level": n * 7 % 11 / 4} for n in range(41)]
+    (folder / "in.jsonl").write_text(lines(rows))
+    (folder / "rest.jsonl").write_text(lines(rows[40:]))
+    (folder / "state").mkdir()
+    shutil.copyfile(VERSION_1.with_name("state-v2.sqlite3"), folder / "state" / "state.sqlite3")
+    rest = by_key(call("run rest.jsonl -m timed.toml --lag 2 --max-keys 2 --state state").out)
+    whole = [r for r in by_key(call("run in.jsonl -m timed.toml --lag 2").out) if r["seq"] >= 8]
+    for got, expected in zip(rest, whole, strict=True):
+        assert (got["key"], got["seq"]) == (expected["key"], expected["seq"])
+        assert got["estimate"] == pytest.approx(expected["estimate"], rel=1e-9)

@@ -4,9 +4,10 @@ import json
 import os
 import signal
 import threading
+import time
 
 import streamkf
-from streamkf.transports import waiting
+from streamkf.transports import signals
 from tests.brokers import until
 from tests.cli.running import parsed
 from tests.spark.feeds import (
@@ -34,7 +35,7 @@ def test_an_archive_in_one_pass(java, call, folder):
     archive = folder / "river [1] 100%"
     archive.mkdir()
     for year in (2, 1, 0):
-        deliver(archive / f"{year}", "day 1.jsonl", FILES[year] + b"{torn\n")
+        deliver(archive / f"{year}", "day 1T06:00.jsonl", FILES[year] + b"{torn\n")
     deliver(archive / ".state", "hidden.jsonl", FILES[0])
     wrong = spark(call, folder, "--channel depth", source=archive.name)
     assert (wrong.status, "no reading was accepted" in wrong.err) == (1, True), wrong.err
@@ -46,12 +47,21 @@ def test_an_archive_in_one_pass(java, call, folder):
     *warnings, summary = parsed(run.err)
     assert (summary["files"], summary["bad"], summary["estimates"]) == (3, 3, len(expected))
     torn = FILES[1].count(b"\n") + 1
-    assert f"{archive}/1/day 1.jsonl:{torn}" in [line.get("place") for line in warnings]
+    assert f"{archive}/1/day 1T06:00.jsonl:{torn}" in [line.get("place") for line in warnings]
 
     again = spark(call, folder, "-m timed.toml", source=archive.name)
     assert again.status == 2
     assert "is not empty" in again.err
     assert read_parquet(folder / "out") == expected
+
+
+def test_files_past_the_age_that_is_remembered_are_not_read(java, call, folder):
+    (folder / "in").mkdir()
+    for name, days, files in (("a", 0, 1), ("b", 3, 0), ("c", 1, 1)):
+        deliver(folder / "in", name, FILES["abc".index(name)])
+        os.utime(folder / "in" / name, [time.time() - 86_400 * days] * 2)
+        run = spark(call, folder, "-m timed.toml --once --max-file-days 2", checkpoint="saved")
+        assert parsed(run.err)[-1].get("files", 0) == files
 
 
 def test_a_checkpoint_goes_on_only_with_its_own_job(java, call, folder):
@@ -101,7 +111,7 @@ def test_a_checkpoint_goes_on_only_with_its_own_job(java, call, folder):
 def test_estimates_wait_for_the_broker_and_outlast_a_stop(
     java, call, folder, mosquitto, connect, monkeypatch
 ):
-    monkeypatch.setattr(waiting, "_LONGEST_STOP", PATIENCE)  # it would end this very process
+    monkeypatch.setattr(signals, "_LONGEST_STOP", PATIENCE)  # it would end this very process
     broker = mosquitto()
     listener = connect(broker, "filtered/#")
     expected = single_process(folder, b"".join(FILES), "-m", "timed.toml")

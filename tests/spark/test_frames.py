@@ -61,6 +61,16 @@ def test_a_batch_is_sorted_by_time_and_drained(spark, folder):
     assert as_records(estimates.toArrow()) == expected
 
 
+def test_floats_and_timestamps_with_no_zone(spark, folder):
+    times = [datetime(2023, 11, 5, 1, minute, 0, 250 * minute**3) for minute in (0, 1, 10)]
+    rows = list(zip(times, [1.5, -999.9, -9999.99], strict=True))
+    frame = spark.createDataFrame(rows[::-1], "time timestamp_ntz, level float")
+    estimates = filter_dataframe(frame, "model.toml", order="time", buckets=1)
+    assert estimates.schema["time"].dataType.simpleString() == "timestamp_ntz"
+    joined = estimates.join(frame, "time").orderBy("seq").select("time", "status").collect()
+    assert list(map(tuple, joined)) == list(zip(times, ["ok", "missing", "missing"], strict=True))
+
+
 def test_a_stream_in_order_of_arrival_restarts_and_refuses_another_model(spark, folder):
     rows = [
         {"offset": offset, "gauge": key, "time": time * 10**9 + 1, "level": level}

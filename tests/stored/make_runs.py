@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from contextlib import chdir, closing
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +21,6 @@ from streamkf.stream.store import Store
 from tests import zoo
 
 CUT, ROWS = 300, 400
-# A state knows its output by path. This one is put back where the archive is unpacked.
-OUTPUT = b"/out.csv"
 FLAGS = {
     "learned": [],
     "positions": [],
@@ -50,11 +48,6 @@ def feed(name):
     return [json.dumps(dict(zip(("time", *fields), row, strict=True))) + "\n" for row in rows]
 
 
-def move_output(state, path):
-    with closing(Store(state)) as store:
-        store.commit(marks={"outputs": [(path, place) for _, place in store.mark("outputs")]})
-
-
 def _make_run(name, flags):
     lines, command = feed(name), [sys.executable, "-m", "streamkf", "run", *flags]
     ending = "csv" if "csv" in name else "jsonl"
@@ -74,7 +67,6 @@ def _make_run(name, flags):
     Path("part.jsonl").write_text("".join(lines[:CUT]))
     if ending == "csv":
         subprocess.run([*command, "part.jsonl", "-o", "out.csv"], check=True)
-        move_output(Path("state"), OUTPUT)
     else:
         Path("out.jsonl").write_bytes(subprocess.check_output([*command, "part.jsonl"]))
     Path("part.jsonl").unlink()

@@ -1,7 +1,6 @@
 """The state folders, Spark buckets and pickles of earlier releases go on in this one."""
 
 import csv
-import os
 import pickle
 import shutil
 import tarfile
@@ -17,7 +16,7 @@ from streamkf.formats import Message, MessageDecoder, ReadOptions, Selection
 from streamkf.formats.output.encoder import as_records
 from streamkf.stream.engine import Engine
 from tests.cli.running import call, folder, parsed  # noqa: F401
-from tests.stored.make_runs import CUT, FLAGS, ROWS, move_output
+from tests.stored.make_runs import CUT, FLAGS, ROWS
 
 # ruff: noqa: F811
 
@@ -39,8 +38,6 @@ def resume(stored, call, folder):
 
     def run(name, *flags):
         shutil.copytree(stored / name, folder, dirs_exist_ok=True)
-        if "csv" in name:
-            move_output(folder / "state", os.fsencode((folder / "out.csv").resolve()))
         rest = (folder / "feed.jsonl").read_text().splitlines(keepends=True)[CUT:]
         (folder / "rest.jsonl").write_text("".join(rest))
         done = call("run rest.jsonl --state state", FLAGS[name], *flags)
@@ -71,6 +68,18 @@ def test_a_state_folder_gives_the_numbers_of_an_unbroken_run(resume, folder, nam
     for got, expected in zip(records.values(), whole, strict=True):
         for field, value in expected.items():
             assert got[field] == (value if field in ("key", "status") else pytest.approx(value))
+
+
+def test_the_rows_that_a_state_held_back_outlast_a_change_of_model(resume, folder, monkeypatch):
+    monkeypatch.setitem(FLAGS, "lag", [])
+    later = {record["seq"]: record for record in resume("lag")}
+    whole = parsed((folder / "whole.jsonl").read_text())
+    for expected in whole[CUT - 5 :]:
+        got = later[expected["seq"]]
+        assert (got["time"], got["reading"]["level"]) == (
+            expected["time"],
+            expected["reading"]["level"],
+        )
 
 
 def test_a_state_folder_with_no_model_needs_no_second_warm_up(resume):

@@ -49,7 +49,7 @@ class Rig:
     def _keep(self, estimates):
         self.out += estimates
         if self.store is not None:
-            self.store.update(self.engine.checkpoints())
+            self.store.update(self.engine.changes().checkpoints)
         return self
 
     @property

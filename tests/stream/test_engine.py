@@ -14,6 +14,7 @@ from streamkf import CheckpointError, DivergenceError, Filter, ModelError
 from streamkf.filters.choice import estimator_for
 from streamkf.filters.estimator import Observations
 from streamkf.filters.settings import Settings
+from streamkf.stream import staleness
 from tests import zoo
 from tests.stream.feeds import START, Rig, assert_same, block, levels, run
 from tools import papers
@@ -157,11 +158,60 @@ def test_a_thousand_nans_never_look_alive():
     assert rig.kinds.count("stale") == 1 and "resumed" not in rig.kinds
 
 
-def test_a_checkpoint_of_another_model_is_refused_by_its_key():
-    store = {}
-    Rig(GAUGE, store).feed(block([0.1]))
-    with pytest.raises(CheckpointError, match=r"'k'.*another model"):
-        Rig(zoo.gauge(period=30), store).feed(block([0.1]))
+def test_a_damaged_checkpoint_is_refused_by_its_key():
+    with pytest.raises(CheckpointError, match=r"'k'.*damaged"):
+        Rig(GAUGE, {"k": b"oops!"}).feed(block([0.1]))
+
+
+@pytest.mark.parametrize("options", [{"lag": 3}, {"reorder": 130}, {"lag": 2, "reorder": 70}])
+@pytest.mark.parametrize("before", [GAUGE, None])
+def test_another_model_filters_what_the_last_held_back_as_if_it_began_there(before, options):
+    feed, store, after = block(levels(30), START + 60.0 * np.arange(30)), {}, zoo.gauge(period=30)
+    done = len(Rig(before, store, **options).feed(feed.take(slice(20))).rows.seq)
+    rows, anew = (
+        Rig(after, store).feed(feed.take(slice(20, 30))).finish(),
+        run(after, feed.take(slice(done, 30))),
+    )
+    assert done < 20
+    anew.seq += done
+    assert_same(rows, anew)
+
+
+def test_held_rows_of_other_channels_keep_their_seq_under_a_new_model():
+    store, pair = {}, zoo.ar(np.random.default_rng(0))
+    Rig(GAUGE, store, lag=2).feed(block([1, 2, 3]))
+    ones = np.ones((1, len(pair.channels)))
+    assert Rig(pair, store).feed(block(ones, channels=pair.channels)).rows.seq.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("durable", [False, True])
+@pytest.mark.parametrize("limit", [{"evict_after": 1}, {"max_keys": 1}])
+def test_eviction_hides_no_silence(limit, durable):
+    rig = Rig(GAUGE, {} if durable else None, live=True, stale_after=5, **limit)
+    rig.feed(block([1], keys="quiet")).tick(2)
+    for now in range(3, 9):
+        rig.feed(block([1], keys="busy"), now=now).tick(now)
+    rig.feed(block([1], keys="quiet"), now=9)
+    assert [(event.key, event.kind) for event in rig.events] == [
+        ("quiet", "stale"),
+        ("quiet", "resumed"),
+    ]
+
+
+def test_an_evicted_keys_reordered_rows_go_out_when_their_window_ends():
+    rig = Rig(GAUGE, {}, live=True, reorder=100, max_keys=1)
+    rig.feed(block([1, 2], [START + 60, START], "a")).feed(block([3], [START], "b"), now=50)
+    assert (rig.tick(99).rows.keys, rig.tick(101).rows.keys) == ([], ["a", "a"])
+    assert (rig.rows.reading.ravel().tolist(), rig.engine.key_count) == ([2, 1], 1)
+
+
+def test_past_a_limit_evicted_keys_are_not_watched_and_it_is_said(monkeypatch, caplog):
+    monkeypatch.setattr(staleness, "EVICTED_WATCHED", 5)
+    rig = Rig(GAUGE, live=True, stale_after=5, max_keys=1).feed(
+        block([1] * 9, keys=list("abcdefghi"))
+    )
+    assert sorted(event.key for event in rig.tick(6).events) == list("defghi")
+    assert caplog.text.count("only the last 5 evicted keys are watched") == 1
 
 
 def test_told_to_stop_it_publishes_the_good_rows_first():

@@ -14,7 +14,9 @@ from tests.brokers import until
 
 
 class RunningRelay:
-    def __init__(self, url, *, output=None, state=None, topic="in/#", work=None, **access):
+    def __init__(
+        self, url, *, output=None, state=None, topic="in/#", work=None, status="status", **access
+    ):
         self.counts, self.work, self.error = Counter(), work or Relay(), None
         self.subscriptions = 0
         self._exits = exits = ExitStack()
@@ -25,7 +27,8 @@ class RunningRelay:
             Access(**access),
             waiter,
             lambda messages: [(message.topic, message.payload) for message in messages],
-            status_topic="status",
+            status_topic=status,
+            refused=state and state / "refused.jsonl",
         )
         exits.enter_context(closing(self.publisher))
         self.subscriber = Subscriber(

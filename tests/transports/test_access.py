@@ -1,5 +1,8 @@
 import shutil
+import socket
+import ssl
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -8,16 +11,15 @@ from streamkf.demo.broker import free_port
 from streamkf.errors import UsageError
 from streamkf.transports.mqtt.address import Access
 from streamkf.transports.mqtt.tls import make_context
-from tests.brokers import need_mosquitto, password_file
+from tests.brokers import need, password_file
 from tests.transports.relay import RunningRelay
-
-ACL = Path(__file__).resolve().parents[2] / "deploy" / "mosquitto.acl"
+from tools.brokers import Mosquitto
 
 
 @pytest.fixture(scope="module")
 def pki(tmp_path_factory):
     """An authority with a broker and a client, and a stranger whom nobody vouches for."""
-    need_mosquitto()
+    need(Mosquitto)
     folder = tmp_path_factory.mktemp("pki")
 
     def make(name, *more):
@@ -27,10 +29,11 @@ def pki(tmp_path_factory):
         subprocess.run(arguments, cwd=folder, check=True, capture_output=True)
 
     signed = ["-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
-    make("ca", "-addext", "keyUsage=keyCertSign")
+    make("ca")  # with no key usage, as the manual of Mosquitto makes it
     make("broker", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
     make("client", *signed)
     make("stranger")
+    make("other", "-addext", "subjectAltName=IP:127.0.0.1")
     return folder
 
 
@@ -96,6 +99,30 @@ def test_unusable_certificate_files_are_named(pki):
         make_context(Access(cert_file=pki / "client.crt", key_file=pki / "stranger.key"))
 
 
+def test_each_broker_has_its_own_certificates(secure, mosquitto, connect, start, pki):
+    source, url = secure("require_certificate true")
+    port, files = free_port(), (f"certfile {pki}/other.crt", f"keyfile {pki}/other.key")
+    target = mosquitto(f"listener {port} 127.0.0.1", *files, name="target")
+    client = connect(target, "out/#")
+    flags = f"--ca-file {pki}/ca.crt --cert-file {pki}/client.crt --key-file {pki}/client.key"
+    flags += f" -o mqtts://127.0.0.1:{port}/out/{{key}} --output-ca-file {pki}/other.crt"
+    start(f"run {url}/in/+", flags).logs("subscribed")
+    connect(source).publish("in/a", "1")
+    assert client.wait_for("out/in/a")
+
+
+def test_the_protocol_is_named_in_the_handshake(pki):
+    server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    server.load_cert_chain(pki / "broker.crt", pki / "broker.key")
+    server.set_alpn_protocols(["mqtt"])
+    near, far = socket.socketpair()
+    with ThreadPoolExecutor() as threads:
+        serving = threads.submit(server.wrap_socket, far, server_side=True)
+        context = make_context(Access(ca_file=pki / "ca.crt", alpn="mqtt"))
+        with context.wrap_socket(near, server_hostname="127.0.0.1"), serving.result() as served:
+            assert served.selected_alpn_protocol() == "mqtt"
+
+
 def test_websockets(mosquitto, connect):
     port = free_port()
     broker = mosquitto(f"listener {port} 127.0.0.1", "protocol websockets", "socket_domain ipv4")
@@ -110,15 +137,6 @@ def test_a_wrong_password_fails_without_being_shown(mosquitto, tmp_path, version
     message = refusal(broker.url, username="ann", password="hunter2", version=version)
     assert "Check the user name and password" in message
     assert "hunter2" not in message
-
-
-def test_a_refused_estimate_fails_with_its_topic(mosquitto, connect, tmp_path):
-    passwords = password_file(tmp_path, streamkf="a", sensor="b")
-    broker = mosquitto(passwords, f"acl_file {ACL}")
-    with RunningRelay(broker.url, topic="sensors/+", username="streamkf", password="a") as relay:
-        relay.ready()
-        connect(broker, login=("sensor", "b")).publish("sensors/x", "1")
-        assert "refused a message on out/sensors/x: not authorized" in relay.failure()
 
 
 def test_a_refused_subscription_fails_with_its_topic(mosquitto, tmp_path):

@@ -1,3 +1,4 @@
+import json
 import logging
 import threading
 import time
@@ -10,7 +11,7 @@ from streamkf.stream.store import Store
 from streamkf.transports import pipeline
 from streamkf.transports.mqtt import publisher, subscriber
 from streamkf.transports.mqtt.client import Client
-from streamkf.transports.mqtt.subscriber import Receipts
+from streamkf.transports.mqtt.receipts import Receipts
 from tests.brokers import until
 from tests.transports.relay import RunningRelay
 
@@ -24,6 +25,13 @@ def test_every_message_goes_through_in_order(mosquitto, connect, tmp_path, versi
     broker = mosquitto()
     client = connect(broker, "out/#")
     with RunningRelay(broker.url, state=tmp_path, version=version, qos=qos).ready():
+        client.publish("in/a", *numbers(0, 1500))
+        assert client.wait_for("out/in/a", 1500) == numbers(0, 1500)
+
+
+def test_every_message_goes_through_in_order_on_nats(nats, connect, tmp_path):
+    client = connect(nats, "out/#")
+    with RunningRelay(nats.url, state=tmp_path).ready():
         client.publish("in/a", *numbers(0, 1500))
         assert client.wait_for("out/in/a", 1500) == numbers(0, 1500)
 
@@ -50,8 +58,9 @@ def test_falls_back_to_3_1_1(embedded, connect, caplog):
     assert {record.mqtt for record in caplog.records if record.msg == "connected"} == {"3.1.1"}
 
 
-def test_waits_for_a_broker_that_is_away_at_the_start(mosquitto, caplog):
-    broker = mosquitto()
+def test_waits_for_a_broker_that_is_away_at_the_start(broker, caplog):
+    if not hasattr(broker, "stop"):
+        pytest.skip("the embedded broker cannot be restarted")
     broker.stop()
     with RunningRelay(broker.url) as relay:
         until(lambda: "waiting for the broker: Connection refused" in caplog.text)
@@ -97,8 +106,7 @@ def test_the_shipped_broker_keeps_qos_0_for_a_later_run(mosquitto, connect, tmp_
         assert client.wait_for("out/#") == [b"1"]
 
 
-def test_a_changed_topic_ends_the_old_subscription(mosquitto, connect, tmp_path):
-    broker = mosquitto()
+def test_a_changed_topic_ends_the_old_subscription(broker, connect, tmp_path):
     client = connect(broker, "out/#")
     with RunningRelay(broker.url, state=tmp_path, topic="old").ready():
         pass
@@ -205,6 +213,31 @@ def test_status_is_said_again_after_a_dead_runs_will(mosquitto, connect, monkeyp
         assert client.wait_for("status", 2) == [b"online"] * 2
         time.sleep(0.5)
     assert client.wait_for("status", 3) == [b"online", b"online", b"offline"]
+
+
+def test_a_killed_runs_session_is_ended_by_the_next_but_a_live_ones_is_not(
+    mosquitto, start, connect, folder, monkeypatch
+):
+    def session_is_there(client_id):
+        flags, client = [], paho.Client(paho.CallbackAPIVersion.VERSION2, client_id, False)
+        client.on_connect = lambda _client, _data, found, *_: flags.append(found)
+        client.connect(HOST, broker.port)
+        until(lambda: client.loop(0.05) or flags)
+        client.disconnect()
+        return flags[0].session_present
+
+    monkeypatch.setenv("TMPDIR", str(folder))
+    broker = mosquitto()
+    command = f"run {broker.url}/in/+ --mqtt-version 3.1.1"
+    live, killed = (start(command).logs("subscribed") for _ in range(2))
+    until(lambda: len(list(folder.glob("streamkf-session-*"))) == 2)
+    killed.kill()
+    killed.wait()
+    start(command).logs("subscribed").stop()
+    assert not session_is_there(json.loads(killed.log.splitlines()[0])["client_id"])
+    assert "waiting for the broker" not in live.log
+    live.stop()
+    assert not list(folder.glob("streamkf-session-*"))
 
 
 def test_a_receipt_gives_way_to_a_later_use_of_its_packet_id():

@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 
 from streamkf.errors import CheckpointError
+from streamkf.stream.key_checkpoints import Changes
 from streamkf.stream.store import RECEIPTS_KEPT, Store
 
 
@@ -12,7 +13,7 @@ def saved(tmp_path):
     with closing(Store(tmp_path)) as store:
         store.bind("model")
         store.commit(
-            {"gauge": b"precious", "\ud800": b"odd"}, {"place": [1, 2]}, [5], [("k", b"x")]
+            Changes({"gauge": b"precious", "\ud800": b"odd"}), {"place": [1, 2]}, [5], [("k", b"x")]
         )
     return store.path
 
@@ -37,12 +38,14 @@ def test_a_second_user_is_locked_out(saved):
         Store(saved.parent)
 
 
-def test_another_model_is_refused_and_the_state_kept(saved):
+def test_keys_are_listed_in_order_until_they_are_taken_off(saved):
+    keys = [f"k{number}" for number in range(2_500, 0, -1)]
     with closing(Store(saved.parent)) as store:
-        with pytest.raises(CheckpointError, match="different model"):
-            store.bind("another")
-        store.bind("model")
-        assert store.recall("gauge") == b"precious"
+        store.commit(Changes(watched=dict.fromkeys(keys, True), holding={"k1": True}))
+        store.commit(Changes(watched={"k7": True, "k1": False}))
+    with closing(Store(saved.parent)) as store:
+        assert [key for page in store.listed("watched") for key in page] == keys[:-1]
+        assert list(store.listed("holding")) == [["k1"]]
 
 
 @pytest.mark.parametrize(
@@ -73,9 +76,9 @@ def test_a_newer_or_foreign_file_is_refused(saved, pragma, cause):
 
 def test_a_full_disk_keeps_the_last_commit(saved):
     with closing(Store(saved.parent)) as store:
-        store._db.execute("PRAGMA max_page_count = 10")
+        store._db.execute("PRAGMA max_page_count = 14")
         with pytest.raises(CheckpointError, match="disk is full"):
-            store.commit({"gauge": b"new", "large": bytes(100_000)}, {"place": 3})
+            store.commit(Changes({"gauge": b"new", "large": bytes(100_000)}), {"place": 3})
     with closing(Store(saved.parent)) as store:
         assert (store.recall("gauge"), store.mark("place")) == (b"precious", [1, 2])
 

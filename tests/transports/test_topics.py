@@ -1,17 +1,25 @@
+import itertools
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from streamkf.errors import UsageError
+from streamkf.formats import make_encoder
+from streamkf.records import Layout
 from streamkf.transports.mqtt.address import parse_address
 from streamkf.transports.mqtt.topics import (
     check_filter,
     check_topic,
+    matcher,
+    narrowness,
+    overlap,
     own_output,
     recorded_topic,
     topic_for,
 )
+from tests.formats.helpers import estimates
 
 keys = st.text(st.characters() | st.sampled_from("/+#$%.\0\ud800"))
 
@@ -55,8 +63,27 @@ def test_bad_topics_are_refused(check, topic, cause):
 
 def test_own_output_is_known():
     is_own = own_output(parse_address("mqtt://a/#"), [parse_address("mqtt://a/filtered/{key}")])
-    assert is_own("filtered/x/y", b"1")
-    assert not is_own("sensors/filtered/x", b"1")
+    assert not is_own("filtered/x/y", b'{"seq": 4, "level": 1}')
+    assert not is_own("sensors/filtered/x", b'{"forecast_std": {}}')
+    block = estimates("k", [float("nan")], layout=Layout(*[("lat",)] * 3))
+    for format in ("jsonl", "csv", "msgpack", "influx"):
+        assert is_own("filtered/k", make_encoder(format).messages(block)[0][1]), format
+
+
+filters = st.builds(
+    lambda levels, rest: "/".join(levels + rest) or "#",
+    st.lists(st.sampled_from("ab+"), max_size=3),
+    st.sampled_from([[], ["#"]]),
+)
+
+
+@given(filters, filters)
+def test_filters_agree_with_paho_on_every_short_topic(first, second):
+    topics = ["/".join(t) for depth in range(1, 5) for t in itertools.product("abc", repeat=depth)]
+    own, other = ({t for t in topics if topic_matches_sub(f, t)} for f in (first, second))
+    assert set(filter(matcher(first), topics)) == own
+    assert overlap(first, second) == bool(own & other)
+    assert not own < other or narrowness(first) > narrowness(second)
 
 
 def test_the_same_topics_can_be_written_only_on_another_broker():

@@ -21,7 +21,7 @@ import numpy as np
 import streamkf
 from streamkf.demo.broker import HOST
 from tools.benchmarks.trial import MAIN
-from tools.mosquitto import Mosquitto
+from tools.brokers import Mosquitto
 
 BURST = 20_000
 KEYS = 50

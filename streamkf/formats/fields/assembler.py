@@ -81,11 +81,14 @@ class Assembler:
         buffer.arrived.append(stamped)
         buffer.lines.append(line)
         if known is None:
-            if len(self.known) >= _MOST_KEYS:
-                for oldest in list(islice(self.known, _MOST_KEYS // 10)):
-                    del self.known[oldest]
-            self.known[key] = channels
+            self.know(key, channels)
         return channels
+
+    def know(self, key: str, channels: Channels) -> None:
+        if len(self.known) >= _MOST_KEYS:
+            for oldest in list(islice(self.known, _MOST_KEYS // 10)):
+                del self.known[oldest]
+        self.known[key] = channels
 
     def parser(self, schema: Schema, shape: object, channels: Channels) -> FixedSchemaParser | None:
         """A compiled stand-in for `add`, for a schema that is simple enough."""

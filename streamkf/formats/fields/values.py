@@ -76,6 +76,7 @@ class ValueReader:
         self._last: tuple[Schema, Channels, Any] | None = None
         self._announced: set[Channels] = set()
         self._matched = False
+        self.recall_channels: Callable[[str], Channels | None] = lambda key: None
 
     @property
     def channels_by_key(self) -> dict[str, Channels]:
@@ -168,7 +169,10 @@ class ValueReader:
         schema = self._schema(names, cells, on_topic=topic is not None, named=named)
         key = schema.key_of(cells, topic)
         if key not in self._assembler.known:
-            schema.samples = self._samples_with(names, cells)
+            if earlier := self.recall_channels(key):
+                self._assembler.know(key, earlier)
+            else:
+                schema.samples = self._samples_with(names, cells)
         channels = self._assembler.add(schema, cells, key, line, arrival)
         self._matched = True
         self._last = (schema, channels, record) if "_type" not in names else None

@@ -11,6 +11,8 @@ from streamkf.errors import InputError
 CHUNK = 1 << 20
 PATIENCE = 0.25  # seconds for a pipe, where the only other choice is to stop with a question
 _MOST_HELD = 16 << 20  # of a pipe, while looking ahead
+_LONGEST_FILLER = 64 << 20  # bytes of a gzip stream, inflated
+_LINE_COST = 64  # a line end takes as long to read as so many other bytes
 GZIP = b"\x1f\x8b"
 
 
@@ -87,7 +89,7 @@ class ByteSource:
         if not first.startswith(GZIP):
             yield from filter(None, chain([first], chunks))
             return
-        inflater = zlib.decompressobj(wbits=31)
+        inflater, filler = zlib.decompressobj(wbits=31), 0
         for chunk in chain([first], chunks):
             full = False
             while chunk or full:
@@ -101,6 +103,16 @@ class ByteSource:
                     raise InputError(f"{self.name} is a damaged gzip file ({error})") from None
                 chunk = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
                 full = len(piece) == CHUNK
+                # A small file can inflate to gigabytes in which there is nothing to read.
+                if piece.isspace() or not piece.lstrip(piece[:1]):
+                    filler += len(piece) + _LINE_COST * max(map(piece.count, (b"\n", b"\r")))
+                else:
+                    filler = 0
+                if filler > _LONGEST_FILLER:
+                    raise InputError(
+                        f"{self.name} inflates to a million blank lines in a row, "
+                        f"or to {_LONGEST_FILLER >> 20} MiB of one character"
+                    )
                 if piece:
                     yield piece
         self.cut_short = self.complete and not inflater.eof

@@ -26,6 +26,9 @@ class Access:
     websocket_path: str = "/mqtt"
     version: str | None = None  # "5" or "3.1.1"; None tries them in turn
     qos: int = 1
+    alpn: str | None = None
+    client_id: str | None = None  # a publisher's, if not made from the subscriber's
+    login_advice: str = "Check the user name and password"
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,16 @@ class Address:
 
     def __str__(self) -> str:
         return f"{self.broker}/{self.topic}"
+
+
+def password_in(text: str) -> str | None:
+    """What may be one, however the URL around it was mistyped.
+
+    >>> [password_in(url) for url in ("mqtt:/ann:p@ss@h/a", "ann:p/w@h", "mqtt://h:1883/app@ttn")]
+    ['p@ss', 'p/w', None]
+    """
+    match = re.search(r":(?!/|\d+/)(.+)@", text, re.DOTALL)
+    return match and re.sub(r"@[^@/]*/.*", "", match[1], flags=re.DOTALL)
 
 
 def parse_address(text: str) -> Address | None:

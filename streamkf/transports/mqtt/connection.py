@@ -32,13 +32,27 @@ _MOST_HANG_UPS = 12  # before the first answer; by then it is no broker that is 
 _UNSUPPORTED_VERSION = 0x84
 _BAD_LOGIN = {0x86, 0x87}
 _PASSING = {0x80, 0x88, 0x89, 0x97, 0x9F}  # unspecified, unavailable, busy, quota, rate
-_LASTING = {0x87, 0x8F, 0x90, 0x95, 0x99, 0x9A, 0x9B, 0x9E, 0xA2}  # as reasons to disconnect
 _TAKEN_OVER = 0x8E
 
 
 def new_client_id(identity: str | None = None) -> str:
     """20 letters and digits, which leaves room for a suffix in the 23 that every broker allows."""
     return f"streamkf{identity or secrets.token_hex(6)}"
+
+
+def _warn_of_unused(address: Address, access: Access) -> None:
+    if not address.secure and (access.ca_file or access.cert_file):
+        _log.warning(
+            "%s is not encrypted, and the certificates go unused: write %ss:// for TLS",
+            *(address.broker, address.scheme),
+        )
+    if access.websocket_path != Access.websocket_path and not address.scheme.startswith("ws"):
+        warn_unused("--websocket-path", f"{address.broker} is no ws:// or wss:// broker")
+    for flag, given in (("--key-file", access.key_file), ("--alpn", access.alpn)):
+        if given and not address.secure:
+            warn_unused(flag, f"{address.broker} has no TLS")
+    if address.username and access.username not in (None, address.username):
+        warn_unused("--username", f"the URL of {address.broker} names another user")
 
 
 class Connection:
@@ -52,20 +66,13 @@ class Connection:
         self.connected = False
         self._waiter = waiter
         self._tls = make_context(access) if address.secure else None
-        if not address.secure and (access.ca_file or access.cert_file):
-            _log.warning(
-                "%s is not encrypted, and the certificates go unused: write %ss:// for TLS",
-                *(address.broker, address.scheme),
-            )
         self._login = (address.username or access.username, address.password or access.password)
         if self._login[1] and not self._login[0]:
-            raise UsageError(f"a password for {address.broker} needs a user name: give --username")
-        if access.websocket_path != Access.websocket_path and not address.scheme.startswith("ws"):
-            warn_unused("--websocket-path", f"{address.broker} is no ws:// or wss:// broker")
-        if access.key_file and not address.secure:
-            warn_unused("--key-file", f"{address.broker} has no TLS")
-        if address.username and access.username not in (None, address.username):
-            warn_unused("--username", f"the URL of {address.broker} names another user")
+            raise UsageError(
+                f"a password for {address.broker} needs a user name: give --username, "
+                "or write USER@ before the host"
+            )
+        _warn_of_unused(address, access)
         self._version = access.version or "5"
         self._client: Client | None = None
         self._watched: tuple[Any, int] | None = None
@@ -74,6 +81,8 @@ class Connection:
         self._delay = _FIRST_DELAY
         self._hang_ups = 0
         self._cause = self._reported = self._alert = ""
+        self._farewell: ReasonCode | None = None
+        self._adapted = False
         self._packets = 0  # subclasses count what they read
         waiter.chores.append(self._maintain)
 
@@ -82,6 +91,14 @@ class Connection:
         raise NotImplementedError
 
     def _joined(self, client: paho.Client, session_present: bool, properties: Properties) -> None:
+        raise NotImplementedError
+
+    def _adapts_to(self, reason: ReasonCode) -> bool:
+        """Whether the next attempt will avoid what the broker refused this one for."""
+        return False
+
+    def _dropped(self, reason: ReasonCode | None) -> str | None:
+        """The connection has ended, with the broker's reason if any. Returns a likely cause."""
         raise NotImplementedError
 
     def _has_room(self) -> bool:
@@ -137,11 +154,11 @@ class Connection:
                 self._waiter.watch(sock, events, self._read)
             self._watched = wanted
 
-    def _new_client(self, *, clean: bool) -> Client:
+    def _new_client(self, client_id: str, *, clean: bool) -> Client:
         five = self._version == "5"
         client = Client(
             CallbackAPIVersion.VERSION2,
-            self.client_id,
+            client_id,
             clean_session=None if five else clean,
             protocol=paho.MQTTv5 if five else paho.MQTTv311,
             transport="websockets" if self.address.scheme.startswith("ws") else "tcp",
@@ -155,7 +172,7 @@ class Connection:
         return client
 
     def _attempt(self) -> None:
-        client = self._new_client(clean=not self.persistent)
+        client = self._new_client(self.client_id, clean=not self.persistent)
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         # Otherwise a small packet can wait 40 ms for the peer's delayed acknowledgement.
         client.on_socket_open = lambda *_: client.set_tcp_option(socket.TCP_NODELAY, on=True)
@@ -164,7 +181,7 @@ class Connection:
         client.on_log = self._on_log
         properties = self._prepare(client)
         five: dict[str, Any] = {"clean_start": not self.persistent, "properties": properties}
-        self._cause, began = "", time.monotonic()
+        self._cause, self._farewell, began = "", None, time.monotonic()
         try:
             options = five if self._version == "5" else {}
             client.connect(self.address.host, self.address.port, KEEPALIVE, **options)
@@ -196,8 +213,10 @@ class Connection:
             self._ever_connected = False  # it may be another broker now
         elif reason.value in _PASSING:
             self._cause, self._hang_ups = str(reason).lower(), 0
+        elif reason.is_failure and self._adapts_to(reason):
+            self._adapted = True
         elif reason.is_failure:
-            hint = ". Check the user name and password" if reason.value in _BAD_LOGIN else ""
+            hint = f". {self.access.login_advice}" if reason.value in _BAD_LOGIN else ""
             raise BrokerError(
                 f"{self.address.broker} refused the connection: "
                 f"{str(reason).lower()}{hint}{self.refusal_hint}"
@@ -215,9 +234,7 @@ class Connection:
     ) -> None:
         if not flags.is_disconnect_packet_from_server:
             return
-        if reason.value in _LASTING:
-            raise BrokerError(f"{self.address.broker} ended the connection: {str(reason).lower()}")
-        taken_over = reason.value == _TAKEN_OVER
+        self._farewell, taken_over = reason, reason.value == _TAKEN_OVER
         self._cause = "another client has the same id" if taken_over else str(reason).lower()
 
     def _release(self) -> None:
@@ -233,13 +250,16 @@ class Connection:
             raise BrokerError(f"TLS with {self.address.broker} failed: {explain(self._alert)}")
         if self.connected:
             self.connected = False
-            cause = "the connection was lost"
+            likely, cause = self._dropped(self._farewell), "the connection was lost"
             if time.monotonic() - self._connected_at > 1.0:
-                self._delay = _FIRST_DELAY
+                self._reset_delay()
             else:  # Mosquitto does not say why it throws a client out
                 cause += f" at once; does another client have the id {self.client_id}?"
-            self._retry_later(self._cause or cause)
+            self._retry_later(self._cause or likely or cause)
             return
+        if self._adapted:
+            self._adapted = False
+            return  # try again at once
         if self._may_change_version():
             self._version = "3.1.1" if self._version == "5" else "5"
             if self._version == "3.1.1":
@@ -254,8 +274,19 @@ class Connection:
             raise BrokerError(
                 f"cannot connect to {self.address.broker}: {cause}. Check that the port speaks "
                 f"{self.address.scheme}://, and whether it wants a client certificate"
+                f"{self.refusal_hint}"
             )
         self._retry_later(cause)
+
+    def _reconnect(self, cause: str) -> None:
+        self._leave()
+        self._release()
+        self.connected = False
+        self._reset_delay()
+        self._retry_later(cause)
+
+    def _reset_delay(self) -> None:
+        self._delay = _FIRST_DELAY
 
     def _retry_later(self, cause: str) -> None:
         if cause != self._reported:

@@ -1,11 +1,10 @@
-"""A topic as a target: sends in order, and again after a reconnection until the broker has it."""
+"""A topic as a target: sends in order, and again until each message is taken or refused."""
 
 import logging
 import math
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import paho.mqtt.client as paho
@@ -14,30 +13,30 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from streamkf.transports.mqtt.address import Access, Address, BrokerError
 from streamkf.transports.mqtt.connection import KEEPALIVE, Connection, new_client_id
+from streamkf.transports.mqtt.refusals import Refusals
+from streamkf.transports.mqtt.send_queue import WINDOW, SendQueue
+from streamkf.transports.mqtt.suspects import Outgoing
 from streamkf.transports.mqtt.topics import check_topic, topic_for
 from streamkf.transports.pipeline import EncodedOutput, Out, Target
 from streamkf.transports.waiting import Waiter
 
 _log = logging.getLogger("streamkf")
 
-_WINDOW = 1_000  # messages in flight, unless the broker asks for fewer
 # After a power cut, the broker takes one and a half keepalives to publish the last run's will.
 _OLD_WILL = 2.0 * KEEPALIVE
 
-
-@dataclass(slots=True)
-class _Outgoing:
-    topic: str
-    payload: bytes
-    retain: bool
-    vital: bool  # a refusal ends the run, where that of a notice is only logged
-    taken: bool = False
+# Reason codes of MQTT 5.
+_NO_RETAIN, _NO_QOS = 0x9A, 0x9B
+_TRY_AGAIN = {0x80, 0x91, 0x97}  # to a message: unspecified, packet id in use, quota exceeded
+_TOO_FAST = {0x93, 0x96, 0x97}  # as reasons to disconnect: too many in flight, rate, quota
+_OF_A_MESSAGE = {0x87, 0x90, 0x95, 0x99}  # likewise: not authorised, topic, size, payload
 
 
 class Publisher(Connection, Target[Out]):
     """Publishes the (key, payload) pairs that `encode` makes on `address.topic`, `{key}` filled in.
 
     `status_topic` holds a retained "online" from `go_online` on, and "offline" after any end.
+    A message that is refused counts as delivered once it is in the file `refused`.
     """
 
     kind = "an MQTT broker"
@@ -53,36 +52,45 @@ class Publisher(Connection, Target[Out]):
         retain: bool = False,
         status_topic: str | None = None,
         topic_of: Callable[[str, str], str] = topic_for,
+        refused: Path | None = None,
     ) -> None:
         check_topic(address.topic)
-        super().__init__(address, access, f"{client_id or new_client_id()}out", waiter)
+        super().__init__(
+            address, access, access.client_id or f"{client_id or new_client_id()}out", waiter
+        )
         self._encode, self._retain, self._status_topic = encode, retain, status_topic
         self._topic_of = topic_of
         if status_topic:
-            self.refusal_hint = f" (or the right to leave a last will on {status_topic})"
-        self._online = False
+            self.refusal_hint = (
+                f". If it does not allow a retained last will at QoS {access.qos} on "
+                f'{status_topic}, give --status-topic ""'
+            )
+        self._online = self._any_accepted = False
         self._reassure_at = math.inf
-        self._waiting: deque[_Outgoing] = deque()
-        self._flying: deque[_Outgoing] = deque()
-        self._by_id: dict[int, _Outgoing] = {}
-        self._window = _WINDOW
-        self._refused_notice = False
+        self._queue = SendQueue(self._on_refused)
+        self.refusals = Refusals(address.broker, refused)
+        self._qos, self._may_retain, self._largest = access.qos, True, math.inf
+        self._overdue_check_at = self._throttle_warning_at = 0.0
+
+    @property
+    def fault(self) -> str | None:
+        """Why no output at all has got through, if some was tried."""
+        return self.refusals.latest if self.refusals.count and not self._any_accepted else None
 
     def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
         return self._encode(outputs)
 
     def send(self, encoded: EncodedOutput) -> None:
         template, topic_of, retain = self.address.topic, self._topic_of, self._retain
-        self._waiting += (
-            _Outgoing(topic_of(template, key or ""), payload, retain, True)
-            for key, payload in encoded
+        self._queue.add(
+            [Outgoing(topic_of(template, key or ""), payload, retain) for key, payload in encoded]
         )
         self.sent += len(encoded)
-        self._publish_queued()
+        self._publish_due(time.monotonic())
 
     def notify(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        """Publish something beside the output, which is not worth failing for."""
-        self._waiting.append(_Outgoing(topic, payload, retain, False))
+        """Publish something beside the output. If it is refused, it is only logged."""
+        self._queue.add([Outgoing(topic, payload, retain, is_notice=True)])
         self.sent += 1
 
     def go_online(self) -> None:
@@ -92,39 +100,86 @@ class Publisher(Connection, Target[Out]):
             self._reassure_at = time.monotonic() + _OLD_WILL
 
     def _maintain(self) -> float:
-        if self._online and time.monotonic() >= self._reassure_at:
+        now, queue, delivered = time.monotonic(), self._queue, self.delivered
+        if self._online and now >= self._reassure_at:
             self.go_online()
             self._reassure_at = math.inf
-        delivered = self.delivered
-        if self._waiting:
-            self._publish_queued()
+        if now >= self._overdue_check_at:
+            self._overdue_check_at = now + 0.2
+            self._check_acknowledgements(now)
+        if queue.has_work:
+            self._publish_due(now)
         patience = super()._maintain()
-        return patience if self.delivered == delivered else 0.0  # at QoS 0, writing is delivery
+        self._settle()
+        if self.delivered != delivered:  # at QoS 0, writing is delivery
+            return 0.0
+        return min(patience, queue.next_in(now))
 
-    def _publish_queued(self) -> None:
-        client, waiting, flying = self._client, self._waiting, self._flying
+    def _read(self) -> None:
+        super()._read()
+        self._settle()
+
+    def _settle(self) -> None:
+        self.refusals.save()
+        self.delivered += self._queue.pop_settled()
+
+    def _check_acknowledgements(self, now: float) -> None:
+        if self._queue.is_overdue(now):
+            self._read()  # the answers may have come while we were busy
+            if self._queue.is_overdue(now):
+                # The standard allows a message to be sent again only on a new connection.
+                self._queue.timed_out(now)
+                self._reconnect("it has not acknowledged a message; sending it again")
+
+    def _publish_due(self, now: float) -> None:
+        client, queue = self._client, self._queue
         if client is None or not self.connected:
             return
-        count = min(len(waiting), self._window - len(flying))
-        for _ in range(count):
-            message = waiting.popleft()
-            flying.append(message)
-            info = client.publish(message.topic, message.payload, self.access.qos, message.retain)
-            self._by_id[info.mid] = message
-        client.write_packets(count)
+        due = queue.take(now)
+        for message in due:
+            if self._largest < math.inf and (size := self._size_of(message)) > self._largest:
+                queue.refused(message, f"it has {size} bytes, and the limit is {self._largest}")
+            else:
+                retain = message.retain and self._may_retain
+                queue.sent(
+                    message, client.publish(message.topic, message.payload, self._qos, retain).mid
+                )
+        client.write_packets(len(due))
+
+    def _size_of(self, message: Outgoing) -> int:
+        """Of its MQTT 5 packet: the type, the length of the rest in 7-bit digits, and the rest."""
+        rest = 2 + len(message.topic.encode()) + 2 * self._qos + 1 + len(message.payload)
+        return 1 + math.ceil(rest.bit_length() / 7) + rest
 
     def _prepare(self, client: paho.Client) -> None:
         client.on_publish = self._on_publish
         client.max_inflight_messages_set(0)  # the window is kept here
         if self._status_topic:
-            client.will_set(self._status_topic, b"offline", self.access.qos, retain=True)
+            client.will_set(self._status_topic, b"offline", self._qos, retain=self._may_retain)
+
+    def _adapts_to(self, reason: ReasonCode) -> bool:
+        limits = self._qos, self._may_retain
+        self._limit_to(
+            0 if reason.value == _NO_QOS else self._qos,
+            may_retain=self._may_retain and reason.value != _NO_RETAIN,
+        )
+        return limits != (self._qos, self._may_retain)
+
+    def _limit_to(self, qos: int, *, may_retain: bool) -> None:
+        broker = self.address.broker
+        if qos < self._qos:
+            _log.warning("%s takes only QoS 0, so estimates can be lost on the way", broker)
+        if self._may_retain and not may_retain:
+            _log.warning("%s retains no messages, so none is published as retained", broker)
+        self._qos, self._may_retain = qos, may_retain
 
     def _joined(self, client: paho.Client, session_present: bool, properties: Properties) -> None:
-        self._window = min(_WINDOW, getattr(properties, "ReceiveMaximum", _WINDOW))
-        while self._flying:
-            self._flying[-1].taken = False
-            self._waiting.appendleft(self._flying.pop())
-        self._by_id.clear()
+        self._limit_to(
+            min(self.access.qos, getattr(properties, "MaximumQoS", 1)),
+            may_retain=bool(getattr(properties, "RetainAvailable", True)),
+        )
+        self._largest = getattr(properties, "MaximumPacketSize", math.inf)
+        self._queue.connected(getattr(properties, "ReceiveMaximum", WINDOW))
         if self._online:
             self.go_online()
 
@@ -132,20 +187,37 @@ class Publisher(Connection, Target[Out]):
         self, _: object, __: object, packet_id: int, reason: ReasonCode, ___: Any
     ) -> None:
         self._packets += 1
-        message = self._by_id.pop(packet_id)
-        if reason.is_failure:
-            text = f"{self.address.broker} refused a message on {message.topic}: "
-            text += str(reason).lower()
-            if message.vital:
-                raise BrokerError(text)
-            if not self._refused_notice:
-                _log.warning("%s", text)
-            self._refused_notice = True
-        message.taken = True
-        flying = self._flying
-        while flying and flying[0].taken:
-            flying.popleft()
-            self.delivered += 1
+        now, queue = time.monotonic(), self._queue
+        message = queue.answered(packet_id, now)
+        if not reason.is_failure:
+            queue.accepted(message)
+            self._any_accepted |= not message.is_notice
+        elif reason.value not in _TRY_AGAIN:
+            queue.refused(message, str(reason).lower())
+        else:
+            queue.throttled(message)
+            if now >= self._throttle_warning_at:
+                self._throttle_warning_at = now + 60
+                fields = {"broker": self.address.broker}
+                _log.warning("slowing down for the broker: %s", str(reason).lower(), extra=fields)
+
+    def _on_refused(self, message: Outgoing, reason: str) -> None:
+        self.refusals.add(message.topic, None if message.is_notice else message.payload, reason)
+
+    def _dropped(self, reason: ReasonCode | None) -> str | None:
+        now, queue, code = time.monotonic(), self._queue, reason and reason.value
+        first = next(iter(queue.in_flight.values()), None)
+        if first and queue.accepted_on_connection:
+            self._reset_delay()  # the link works, and others wait while a message is looked for
+        if code in _TOO_FAST or (reason is not None and self._adapts_to(reason)):
+            queue.timed_out(now)
+        else:
+            queue.hung_up(now, str(reason).lower() if code in _OF_A_MESSAGE else None)
+        return f"it hung up before it took a message on {first.topic}" if first else None
+
+    def finish(self) -> None:
+        if self.fault and not self._waiter.stopping:
+            raise BrokerError(f"{self.fault}. It took none; they are in {self.refusals.path}")
 
     def close(self) -> None:
         if self._status_topic and self.connected and self.delivered == self.sent:
@@ -156,4 +228,5 @@ class Publisher(Connection, Target[Out]):
                 self._waiter.wait(0.1)
         if self.delivered == self.sent:  # otherwise just hang up, and the will says "offline"
             self._leave()
+        self.refusals.close()
         super().close()

@@ -5,20 +5,22 @@ import functools
 import logging
 import math
 import time
-import zlib
-from collections import Counter, OrderedDict, deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from streamkf.formats import Message
 from streamkf.transports.mqtt.address import Access, Address, BrokerError
 from streamkf.transports.mqtt.connection import Connection, new_client_id
-from streamkf.transports.mqtt.topics import check_filter
+from streamkf.transports.mqtt.orphans import SessionFiles
+from streamkf.transports.mqtt.receipts import NEW_SESSION, Receipts
+from streamkf.transports.mqtt.topics import check_filter, matcher
 from streamkf.transports.pipeline import Batch, In, Source
 from streamkf.transports.waiting import Waiter
 
@@ -36,42 +38,19 @@ _BATCH_MESSAGES = 1_000
 _BATCH_BYTES = 4 << 20
 _FOR_EVER = 0xFFFF_FFFF
 _UNNAMED_EXPIRY = 3_600  # seconds; no later run can resume a session with a random id
-_NEW_SESSION = 0  # as a receipt: no packet has the id 0
-
-
-class Receipts:
-    """The packet ids of the latest messages, each with a digest of what it carried."""
-
-    def __init__(self, earlier: Iterable[int] = ()) -> None:
-        self._by_id: OrderedDict[int, int] = OrderedDict()
-        for receipt in earlier:
-            self.add(receipt)
-
-    @staticmethod
-    def of(packet_id: int, topic: str, payload: bytes) -> int:
-        return packet_id << 32 | zlib.crc32(payload, zlib.crc32(topic.encode()))
-
-    def add(self, receipt: int) -> None:
-        if receipt == _NEW_SESSION:
-            self._by_id.clear()
-            return
-        self._by_id[receipt >> 32] = receipt
-        self._by_id.move_to_end(receipt >> 32)
-        if len(self._by_id) > INBOX_MESSAGES:
-            self._by_id.popitem(last=False)
-
-    def __contains__(self, receipt: int) -> bool:
-        return self._by_id.get(receipt >> 32) == receipt
+# As reasons to disconnect: not authorised, a bad filter, and kinds of subscription that it lacks.
+_LASTING = {0x87, 0x8F, 0x9E, 0xA2}
 
 
 class Subscriber(Connection, Source[In]):
     """Messages on `address.topic`, turned into items by `convert`.
 
-    The session outlives the run if there is a store or a `client_id`. Messages for which `is_own`
-    holds are acknowledged and passed over. Counts "redelivered" and "shed" into `counts`.
+    The session outlives the run if there is a store or a `client_id`. A message for which
+    `passes_over` gives a reason is acknowledged and counted under it, as are "redelivered",
+    "shed" and "other_topic".
     """
 
-    live = True
+    live = endless = True
     persistent = True
 
     def __init__(
@@ -84,7 +63,7 @@ class Subscriber(Connection, Source[In]):
         *,
         client_id: str | None = None,
         store: "Store | None" = None,
-        is_own: Callable[[str, bytes], bool] = lambda topic, payload: False,
+        passes_over: Callable[[str, bytes], str | None] = lambda topic, payload: None,
         on_subscribed: Callable[[], None] | None = None,
     ) -> None:
         check_filter(address.topic)
@@ -92,7 +71,9 @@ class Subscriber(Connection, Source[In]):
         client_id = client_id or new_client_id(store.identity if store else None)
         super().__init__(address, access, client_id, waiter)
         self._convert, self._counts, self._on_subscribed = convert, counts, on_subscribed
-        self._is_own = is_own
+        self._passes_over = passes_over
+        self._matches: Callable[[str], object] | None = None
+        self._session_files = SessionFiles(address.broker, self._login[0])
         self._receipts = Receipts(store.receipts() if store else ())
         self._mark = f"subscription {client_id}"
         self._subscribed: str | None = store.mark(self._mark) if store else None
@@ -113,15 +94,22 @@ class Subscriber(Connection, Source[In]):
     def _joined(self, client: paho.Client, session_present: bool, properties: Properties) -> None:
         topic, qos = self.address.topic, self.access.qos
         if not session_present:
-            self._inbox.append((None, _NEW_SESSION, False, client))
+            self._inbox.append((None, NEW_SESSION, False, client))
             if self._subscribed is not None:
                 _log.warning(
                     "the broker has lost our session: readings published while we were away are "
                     "gone. Turn on its persistence",
                     extra={"broker": self.address.broker},
                 )
-        elif self._subscribed not in (None, topic):
-            client.unsubscribe(str(self._subscribed))
+        elif self._subscribed is None:
+            # Another run made this session, and MQTT has no way to ask what it subscribed to.
+            self._matches = matcher(topic)
+        elif self._subscribed != topic:
+            client.unsubscribe(self._subscribed)
+        expiry = getattr(properties, "SessionExpiryInterval", _FOR_EVER)
+        if self._named and expiry < _FOR_EVER:
+            message = "the broker keeps our session, and its readings, for only %d s after a stop"
+            _log.warning(message, expiry, extra={"broker": self.address.broker})
         # Each subscription would bring the retained messages again, as if they were new readings.
         self._resubscribing = self._subscribed == topic
         if self._version == "5":
@@ -143,8 +131,16 @@ class Subscriber(Connection, Source[In]):
         self._subscribed = self.address.topic
         self._inbox.append((None, None, False, client))  # an empty batch gets the mark stored
         _log.info("subscribed", extra={"topic": self.address.topic})
+        if not self._named and self._version != "5":
+            self._session_files.hold(self.client_id)
+            for client_id in self._session_files.orphans():
+                self._end_session(client_id)
         if self._on_subscribed:
             self._on_subscribed()
+
+    def _dropped(self, reason: ReasonCode | None) -> None:
+        if reason is not None and reason.value in _LASTING:
+            raise BrokerError(f"{self.address.broker} ended the connection: {str(reason).lower()}")
 
     def _full(self) -> bool:
         return len(self._inbox) >= INBOX_MESSAGES or self._inbox_bytes >= INBOX_BYTES
@@ -164,7 +160,7 @@ class Subscriber(Connection, Source[In]):
             topic = "\N{REPLACEMENT CHARACTER}"
         payload = bytes(packet.payload)
         stale = packet.retain and self._resubscribing and self._version != "5" and not packet.dup
-        wanted = not stale and not self._is_own(topic, payload)
+        wanted = not stale and self._wants(topic, payload)
         if not packet.qos and (not wanted or self._full()):
             self._shed(wanted)
             return
@@ -174,6 +170,20 @@ class Subscriber(Connection, Source[In]):
         receipt = Receipts.of(packet.mid, topic, payload) if packet.qos else None
         self._inbox.append((message, receipt, packet.dup, client))
         self._inbox_bytes += len(payload) if wanted else 0
+
+    def _wants(self, topic: str, payload: bytes) -> bool:
+        if self._matches and not self._matches(topic):
+            reason: str | None = "other_topic"
+            if not self._counts["other_topic"]:
+                _log.warning(
+                    "passing over messages that an earlier run with this client id subscribed to",
+                    extra={"topic": topic},
+                )
+        else:
+            reason = self._passes_over(topic, payload)
+        if reason:
+            self._counts[reason] += 1
+        return not reason
 
     def _shed(self, count: int) -> None:
         self._counts["shed"] += count
@@ -205,7 +215,7 @@ class Subscriber(Connection, Source[In]):
             if receipt is not None:
                 self._receipts.add(receipt)
                 receipts.append(receipt)
-                if receipt != _NEW_SESSION:
+                if receipt != NEW_SESSION:
                     owed.append((client, receipt >> 32))
         items = self._convert(messages) if messages else ()
         since = self._since or time.monotonic()
@@ -235,9 +245,14 @@ class Subscriber(Connection, Source[In]):
         end.SessionExpiryInterval = 0
         self._leave(None if self._named else end)
         if self.connected and not self._named and self._version != "5":
-            with contextlib.suppress(OSError):  # in 3.1.1 only a clean connection ends a session
-                client = self._new_client(clean=True)
-                client.connect(self.address.host, self.address.port)
-                client.loop(0.5)
-                client.disconnect()
+            self._end_session(self.client_id)
+        self._session_files.close(ended=self.connected)
         super().close()
+
+    def _end_session(self, client_id: str) -> None:
+        """In 3.1.1 only a clean connection does that."""
+        with contextlib.suppress(OSError):
+            client = self._new_client(client_id, clean=True)
+            client.connect(self.address.host, self.address.port)
+            client.loop(0.5)
+            client.disconnect()

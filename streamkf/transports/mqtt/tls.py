@@ -12,6 +12,11 @@ def make_context(access: Access) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=access.ca_file)
     except OSError as error:
         raise UsageError(f"cannot use --ca-file {access.ca_file}: {explain(error)}") from None
+    if access.ca_file:
+        # Python 3.13 would refuse an authority with no key usage, as Mosquitto's manual makes it.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if access.alpn:
+        context.set_alpn_protocols([access.alpn])
     if access.key_file and not access.cert_file:
         raise UsageError("--key-file needs --cert-file")
     if access.cert_file:

@@ -3,7 +3,8 @@
 import functools
 import hashlib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 
 from streamkf.errors import UsageError
 from streamkf.transports.mqtt.address import Address
@@ -13,6 +14,11 @@ _LONGEST_TOPIC = 4_096  # bytes
 _LONGEST_KEY = 1_024  # bytes; a longer key is cut and given a digest
 _MOST_LEVELS = 64  # in a key; Mosquitto hangs up on a topic of more than 200
 _PLAIN_KEY = re.compile(r"[\w-]+(?:/[\w-]+){0,8}", re.ASCII)
+# A record in most formats, in line protocol or in GPX; discovery; an event; the status.
+_OUR_PAYLOAD = re.compile(
+    rb'forecast_std|seq=\d+i,status="|creator="streamkf"|"manufacturer": "streamkf"'
+    rb'|"seq": \d+, "kind": "\w+", "message": |\Ao(n|ff)line\Z'
+)
 
 
 def check_filter(topic: str) -> None:
@@ -78,30 +84,46 @@ def _escape(key: str) -> str:
     return text
 
 
-def own_output(source: Address, outputs: Iterable[Address]) -> Callable[[str, bytes], bool]:
+def matcher(topic_filter: str) -> Callable[[str], object]:
+    """
+    >>> [bool(matcher("a/+/#")(topic)) for topic in ("a/b", "a/b/c/d", "a", "b/b")]
+    [True, True, False, False]
+    """
+    pattern = re.escape(topic_filter).replace(r"\+", "[^/]*").replace(r"/\#", "(/.*)?")
+    return re.compile(pattern.replace(r"\#", ".*"), re.DOTALL).fullmatch
+
+
+def overlap(first: str, second: str) -> bool:
+    """Whether some topic matches both filters."""
+    for pair in zip_longest(first.split("/"), second.split("/")):
+        if "#" in pair:
+            return True
+        if None in pair or not ("+" in pair or pair[0] == pair[1]):
+            return False
+    return True
+
+
+def narrowness(topic_filter: str) -> list[int]:
+    """Of two filters that overlap, the greater names a level where the other has a wildcard."""
+    return [*({"#": 0, "+": 1}.get(level, 2) for level in topic_filter.split("/")), 3]
+
+
+def own_output(source: Address, outputs: Sequence[Address]) -> Callable[[str, bytes], bool]:
     """A test for whether a message from `source` is one that we published to one of `outputs`.
 
-    Refuses a source that could bring nothing else.
+    The topic alone does not tell: a sensor's may fit ours, and two addresses may be one broker.
+    Refuses a source whose every topic could be ours.
     """
     any_topic = re.sub("[+#]", "\0", source.topic)
-    apart: list[str] = []
-    mirrored: list[str] = []
     for output in outputs:
-        if not _pattern_of([output.topic]).fullmatch(any_topic):
-            apart.append(output.topic)
-        elif not source.same_broker(output):
-            mirrored.append(output.topic)
-        else:
+        if source.same_broker(output) and _pattern_of([output.topic]).fullmatch(any_topic):
             raise UsageError(
                 f"every topic of the source, {source.topic}, could also be one of the output, "
                 f"{output.topic}, and streamkf never reads its own output. Publish elsewhere, "
                 f"such as filtered/{KEY}"
             )
-    ours, maybe_ours = _pattern_of(apart).fullmatch, _pattern_of(mirrored).fullmatch
-    # Two addresses may yet be one broker, or two that are bridged. Then only the payload tells.
-    return lambda topic, payload: bool(
-        ours(topic) or (maybe_ours(topic) and b"forecast_std" in payload)
-    )
+    fits = _pattern_of(output.topic for output in outputs).fullmatch
+    return lambda topic, payload: bool(fits(topic) and _OUR_PAYLOAD.search(payload))
 
 
 def _pattern_of(templates: Iterable[str]) -> re.Pattern[str]:

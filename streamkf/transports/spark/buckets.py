@@ -49,7 +49,7 @@ class Bucket:
             self._restore(state)
 
     def state(self) -> bytes:
-        self._checkpoints.update(self.engine.checkpoints())
+        self._checkpoints.update(self.engine.changes().checkpoints)
         return checkpoint.pack(self._KIND, (self._terms, self._checkpoints, self.channels))
 
     def _restore(self, state: bytes) -> None:

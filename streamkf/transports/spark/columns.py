@@ -16,7 +16,7 @@ from streamkf.formats.fields.assembler import Assembler
 from streamkf.formats.fields.schema import Context, Schema
 from streamkf.formats.fields.values import ValueReader
 from streamkf.formats.problems import BadRecord, shown
-from streamkf.formats.text.numbers import Numbers
+from streamkf.formats.text.numbers import SENTINELS, Numbers
 from streamkf.formats.times.finding import is_time_name
 from streamkf.records import DEFAULT_KEY, Readings
 from streamkf.transports.spark.buckets import KnownChannels
@@ -34,7 +34,7 @@ class Table:
 
     names: tuple[str, ...]
     selection: Selection
-    numeric_time: kinds.DataType | None
+    time_type: kinds.DataType | None  # unless it is a timestamp with a zone
 
     def read(
         self, chunks: Iterable[pd.DataFrame], _: KnownChannels, reject: Reject
@@ -83,7 +83,8 @@ def table_rows(
     """Just the columns that are needed, with a bucket. The schema alone decides which they are."""
     leaves = _leaves(frame.schema, frame)
     if order is not None and not isinstance(
-        leaves.get(order, (None, None))[1], kinds.NumericType | kinds.TimestampType
+        leaves.get(order, (None, None))[1],
+        kinds.NumericType | kinds.TimestampType | kinds.TimestampNTZType,
     ):
         raise UsageError(f"order: there is no column {shown(order)} of numbers or timestamps")
     if not selection.key and "key" in leaves:
@@ -107,12 +108,12 @@ def table_rows(
     rows = frame.select(
         sql.pmod(sql.xxhash64(key), sql.lit(buckets)).alias(BUCKET),
         key.alias("key"),
-        *([leaves[order][0].cast("double").alias("order")] if order is not None else []),
+        *([_rank(*leaves[order]).alias("order")] if order is not None else []),
         *(_cell(*leaves[name], name in times).alias(str(i)) for i, name in enumerate(names)),
     )
     picked = selection.channels if selection.wanted else channels
     selection = replace(selection, key=(), time=tuple(times), channels=picked)
-    return rows, Table(names, selection, _numeric_time(schema, leaves))
+    return rows, Table(names, selection, _time_type(schema, leaves))
 
 
 def _leaves(schema: kinds.StructType, parent: DataFrame | Column, path: str = "") -> _Leaves:
@@ -149,13 +150,26 @@ def _schema(
     return schema, channels
 
 
+def _rank(column: Column, kind: kinds.DataType) -> Column:
+    if isinstance(kind, kinds.TimestampNTZType):
+        return (column - _epoch()).cast("decimal(20,6)").cast("double")
+    return column.cast("double")
+
+
+def _epoch() -> Column:
+    return sql.lit("1970-01-01 00:00:00").cast("timestamp_ntz")
+
+
 def _cell(column: Column, kind: kinds.DataType, is_time: bool) -> Column:
     """As a file would hold it. pandas would round long whole numbers, so those go as text."""
     if isinstance(kind, kinds.TimestampType):
         # Not by way of the session's zone, in which an hour may come twice.
         since_1970 = sql.unix_micros(column).cast("decimal(20,0)") / 1_000_000
         seconds = sql.make_dt_interval(secs=since_1970.cast("decimal(18,6)"))
-        return (sql.lit("1970-01-01 00:00:00").cast("timestamp_ntz") + seconds).cast("string")
+        return (_epoch() + seconds).cast("string")
+    if isinstance(kind, kinds.FloatType):  # widened, -999.9 would be -999.9000244
+        marks = [float(np.float32(mark)) for mark in SENTINELS]
+        return sql.when(~column.cast("double").isin(marks), column.cast("double"))
     if isinstance(kind, kinds.NumericType) and not (
         is_time and isinstance(kind, kinds.IntegralType)
     ):
@@ -163,7 +177,10 @@ def _cell(column: Column, kind: kinds.DataType, is_time: bool) -> Column:
     return sql.make_valid_utf8(column.cast("string"))
 
 
-def _numeric_time(schema: Schema, leaves: _Leaves) -> kinds.DataType | None:
+def _time_type(schema: Schema, leaves: _Leaves) -> kinds.DataType | None:
+    names = [schema.names[i] for i in schema.clock.roles.values()] if schema.clock else []
+    if len(names) == 1 and isinstance(leaves[names[0]][1], kinds.TimestampNTZType):
+        return kinds.TimestampNTZType()
     plain = schema.clock and schema.clock.plain
     kind = leaves[schema.names[plain[0]]][1] if plain else None
     if isinstance(kind, kinds.IntegralType):

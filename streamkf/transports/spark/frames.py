@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from pyspark.sql import DataFrame
+from pyspark.sql.types import NumericType
 
 from streamkf.errors import UsageError
 from streamkf.filters.settings import Settings
@@ -87,6 +88,6 @@ def filter_dataframe(
     )
     layout = layout_of(filtering, selection)
     rows, table = table_rows(readings, selection, order, buckets)
-    adjust = None if table.numeric_time else with_calendar_times
+    adjust = None if isinstance(table.time_type, NumericType) else with_calendar_times
     grouping = Grouping(filtering, table.read, Reports(readings.sparkSession), adjust=adjust)
-    return as_columns(grouping.messages(rows), layout, table.numeric_time)
+    return as_columns(grouping.messages(rows), layout, table.time_type)

@@ -15,6 +15,7 @@ from streamkf.errors import StreamkfError
 from streamkf.formats import ReadOptions, Selection
 from streamkf.transports.mqtt.address import Access, Address
 from streamkf.transports.mqtt.topics import own_output
+from streamkf.transports.signals import stopping_on_signals
 from streamkf.transports.spark.buckets import Filtering
 from streamkf.transports.spark.folders import Folder, bind, check_folders
 from streamkf.transports.spark.grouping import Grouping
@@ -22,7 +23,7 @@ from streamkf.transports.spark.publishing import Outbox
 from streamkf.transports.spark.recordings import Recordings
 from streamkf.transports.spark.reports import Reports
 from streamkf.transports.spark.schema import as_columns, layout_of, with_calendar_times
-from streamkf.transports.waiting import Waiter, stopping_on_signals
+from streamkf.transports.waiting import Waiter
 
 _log = logging.getLogger("streamkf")
 
@@ -48,6 +49,7 @@ class Job:
         *,
         checkpoint: str | None = None,
         once: bool = False,
+        max_file_days: int | None = None,
     ) -> None:
         self._source, self._output, self._checkpoint = source, output, checkpoint
         self._filtering, self._once = filtering, once
@@ -55,7 +57,7 @@ class Job:
         is_own = None
         if isinstance(output, Broker):  # a recorder may be listening to every topic
             is_own = own_output(replace(output.address, topic="#"), [output.address])
-        self._recordings = Recordings(selection, options, filtering.buckets, is_own)
+        self._recordings = Recordings(selection, options, filtering.buckets, is_own, max_file_days)
 
     def run(self, spark: SparkSession) -> Counter[str]:
         """Until it is done or a signal stops it. Returns the counts."""

@@ -40,6 +40,12 @@ _CHUNK = 2_000  # parcels at a time
 # Spark holds a file whole, many times over. The recorder's files can run a little past their size.
 _MOST_BYTES = LARGEST_FILE * 5 // 4
 
+# Hadoop looks for a checksum file beside each local one, and fails on a name with a colon in it.
+_NO_CHECKSUM_FILES = {
+    "fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
+    "fs.file.impl.disable.cache": "true",
+}
+
 _BucketPart = tuple[int, bool, bytes]
 
 
@@ -51,6 +57,7 @@ class Recordings:
     options: ReadOptions
     buckets: int
     is_own: Callable[[str, bytes], bool] | None = None
+    max_file_days: int | None = None
 
     def rows(self, spark: SparkSession, glob: str, reports: Reports, *, stream: bool) -> DataFrame:
         def cut(chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
@@ -69,7 +76,9 @@ class Recordings:
                 yield pd.DataFrame(parcels, columns=list(_PARCELS))
 
         # By default a stream ignores a file that is a week older than the newest.
-        reader = spark.readStream.option("maxFileAge", "36500d") if stream else spark.read
+        age = f"{self.max_file_days or 36_500}d"
+        reader = spark.readStream.option("maxFileAge", age) if stream else spark.read
+        reader = reader.options(**_NO_CHECKSUM_FILES)
         files = reader.load(glob, "binaryFile", _FILES, recursiveFileLookup="true")
         fits = files["length"] <= _MOST_BYTES  # Spark settles this before it opens a file
         unread = files.where(~fits).select("path", sql.lit(None).cast("binary")).coalesce(1)

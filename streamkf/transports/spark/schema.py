@@ -44,7 +44,7 @@ def with_calendar_times(block: Estimates) -> Estimates:
 
 
 def as_columns(messages: DataFrame, layout: Layout | None, time: DataType | None) -> DataFrame:
-    """`time` is the type of numeric times that stay as they came."""
+    """`time` is the type of times that stay as they came: numbers, or timestamps with no zone."""
     kinds = {
         Kind.TEXT: StringType(),
         Kind.LABEL: StringType(),
@@ -62,5 +62,6 @@ def as_columns(messages: DataFrame, layout: Layout | None, time: DataType | None
 
     fields = FIELDS if layout is None else layout.fields
     schema = StructType([StructField(field.name, type_of(field)) for field in fields])
-    record = sql.from_json(messages["payload"].cast("string"), schema, {"mode": "FAILFAST"})
+    options = {"mode": "FAILFAST", "timestampNTZFormat": "yyyy-MM-dd'T'HH:mm:ss[.SSSSSS]'Z'"}
+    record = sql.from_json(messages["payload"].cast("string"), schema, options)
     return messages.select(sql.inline(sql.array(record)))  # parses once, not once a column

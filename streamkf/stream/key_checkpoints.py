@@ -1,0 +1,100 @@
+"""A key's state as a checkpoint and back, and what is kept of one that another model made."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from math import nan
+from typing import Any
+
+from streamkf.errors import CheckpointError
+from streamkf.filters import checkpoint
+from streamkf.filters.settings import Settings
+from streamkf.models.base import Model
+from streamkf.records import Readings
+from streamkf.stream import version1
+from streamkf.stream.key_state import KeyState
+from streamkf.stream.lag import readings_held
+from streamkf.stream.reorder import HeldReading, Reorder, as_blocks, rows_in
+from streamkf.stream.stages import FilterStages
+
+
+@dataclass(slots=True)
+class Changes:
+    """What a store must take in to be up to date. It keeps two lists of keys, so that neither a
+    start nor an end has to read every checkpoint. True adds a key, and False removes it."""
+
+    checkpoints: dict[str, bytes] = field(default_factory=dict)
+    watched: dict[str, bool] = field(default_factory=dict)  # in memory, or yet to go stale
+    holding: dict[str, bool] = field(default_factory=dict)  # may be holding rows back
+
+
+class KeyCheckpoints:
+    def __init__(
+        self, model: Model | None, settings: Settings, stages: FilterStages, reorder: Reorder
+    ) -> None:
+        self._model, self._stages, self._reorder = model, stages, reorder
+        self._inputs = len(model.inputs) + len(settings.future_fields) if model else 0
+        shape = settings.method, settings.lag, ",".join(sorted(settings.angles))
+        self.fingerprint = "/".join(map(str, (model.fingerprint if model else "learned", *shape)))
+
+    def dump(self, state: KeyState) -> bytes:
+        body = (
+            *(state.channels, state.seq, state.stale, state.dump_clock()),
+            state.stage and state.stage.dump(state),
+            state.undo if state.jump_is_unconfirmed else None,
+            self._reorder.dump(state.key),
+        )
+        return checkpoint.pack(self.fingerprint, body)
+
+    def channels(self, key: str, saved: bytes) -> tuple[str, ...]:
+        with _opened(key, saved) as (_, body):
+            return tuple(body[0])
+
+    def load(
+        self, key: str, saved: bytes, now: float, *, with_filter: bool = True
+    ) -> tuple[KeyState, list[Readings]]:
+        """The state, and any readings that it must be given before new ones.
+
+        Another model's filter is dropped, so the readings that it held back are filtered again.
+        """
+        with _opened(key, saved) as (fingerprint, body):
+            channels, seq, stale, clock, own, undo, waiting = body
+            state = KeyState(key, tuple(channels), now)
+            state.seq, state.stale = seq, stale
+            state.load_clock(clock)
+            if fingerprint == self.fingerprint:
+                if own is not None and with_filter:
+                    state.stage, state.undo = self._stages.for_channels(state.channels), undo
+                    state.stage.load(state, own)
+                self._reorder.load(key, waiting, now)
+                return state, []
+            state.forget_grid()
+            lagged = own is not None and fingerprint.split("/")[2] != "0"
+            held = readings_held(state, *_held_in(own)) if lagged else []
+            if held:
+                state = KeyState(key, state.channels, now)
+                state.seq = seq - len(held)
+            return state, as_blocks([self._adapted(row) for row in (*held, *rows_in(waiting))])
+
+    def _adapted(self, row: HeldReading) -> HeldReading:
+        """With the channels and inputs that the present model can take."""
+        if len(row.inputs or ()) != self._inputs:
+            row = row._replace(inputs=[nan] * self._inputs or None)
+        wanted = self._model.channels if self._model else row.channels
+        if len(wanted) == len(row.channels) and {*wanted}.isdisjoint(row.channels):
+            return row  # the same fields, which the model names otherwise
+        values = dict(zip(row.channels, row.values, strict=True))
+        return row._replace(channels=wanted, values=[values.get(name, nan) for name in wanted])
+
+
+def _held_in(own: Any) -> Any:
+    return own[2] if isinstance(own[0], str) else version1.held_in(own)
+
+
+@contextmanager
+def _opened(key: str, saved: bytes) -> Iterator[tuple[str, Any]]:
+    try:
+        with checkpoint.opened(saved) as parts:
+            yield parts
+    except CheckpointError as error:
+        raise CheckpointError(f"key {key!r}: {error}") from None
