@@ -3,7 +3,7 @@ PYTHON ?= python3
 CYTHON := $(shell find streamkf -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 BUILT_FROM := pyproject.toml setup.py $(CYTHON) $(wildcard $(CYTHON:.pxd=.py))
 
-.PHONY: demo test test-spark lint benchmark clean
+.PHONY: demo test test-spark test-least lint benchmark clean
 
 demo: .venv/demo.ready
 	.venv/bin/streamkf demo
@@ -15,6 +15,11 @@ test: .venv/test.ready
 test-spark: .venv-spark/ready
 	.venv-spark/bin/python -m pytest tests/spark
 
+# Every "at least" in pyproject.toml, tried.
+test-least: .venv-least/ready
+	.venv-least/bin/python -m pytest -q -n auto --maxprocesses=4 --dist=loadfile \
+		tests/cli tests/formats tests/transports tests/monitor/test_server.py tests/test_manual.py
+
 lint: .venv-spark/ready
 	.venv-spark/bin/ruff check .
 	.venv-spark/bin/ruff format --check .
@@ -25,12 +30,12 @@ benchmark: .venv-benchmark/ready
 	.venv-benchmark/bin/python -m tools.benchmark $(PARTS)
 
 clean:
-	rm -rf .venv .venv-spark .venv-benchmark build dist
+	rm -rf .venv .venv-spark .venv-least .venv-benchmark build dist
 	find streamkf -name '*.so' -delete
 
 define install
 	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --disable-pip-version-check --editable '.[$(1)]'
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --editable '.[$(1)]' $(2)
 	touch $@
 endef
 
@@ -39,6 +44,9 @@ endef
 
 .venv-spark/ready: $(BUILT_FROM)
 	$(call install,spark$(comma)test$(comma)lint)
+
+.venv-least/ready: $(BUILT_FROM)
+	$(call install,test,$$($(PYTHON) -m tools.least_versions))
 
 .venv-benchmark/ready: $(BUILT_FROM)
 	$(call install,spark$(comma)benchmark)
