@@ -53,6 +53,8 @@ class Readings(_Block):
     dilutions: Floats | None = None  # a factor on the model's noise, such as HDOP; sigmas win
     arrived: Flags | None = None  # True where the time is that of arrival, not the sensor's
     lines: Integers | None = None  # the line or record number in the source, for messages
+    elevations: Floats | None = None  # of a position, in metres. These two are only passed on
+    segments: Floats | None = None  # the number of its track segment
 
 
 def joined(blocks: Sequence[Readings]) -> Readings:
@@ -76,6 +78,8 @@ def joined(blocks: Sequence[Readings]) -> Readings:
         np.concatenate([block.times for block in blocks]),
         [stamp for block in blocks for stamp in block.stamps],
         *(channels, values, optional("inputs"), optional("sigmas"), optional("dilutions")),
+        elevations=optional("elevations"),
+        segments=optional("segments"),
     )
 
 
@@ -114,6 +118,8 @@ FIELDS = (
     Field("forecast_low", Kind.NUMBER, "channels", option="interval"),
     Field("forecast_high", Kind.NUMBER, "channels", option="interval"),
 )
+# Go with a position from its reading to its estimate, for a track file. They are in no record.
+TRACK_FIELDS = (Field("elevations", Kind.NUMBER), Field("segments", Kind.NUMBER))
 DTYPES = {Kind.COUNT: np.int64, Kind.LABEL: np.uint8}  # all else that is no text is a double
 
 Columns = dict[str, Any]  # an array for each of some fields, by name
@@ -131,6 +137,10 @@ class Layout(NamedTuple):
     @property
     def fields(self) -> tuple[Field, ...]:
         return _fields(self.flags, self.interval)
+
+    @property
+    def passed_on(self) -> tuple[Field, ...]:
+        return TRACK_FIELDS if self.channels == POSITION_CHANNELS else ()
 
     def members(self, field: Field) -> tuple[str, ...]:
         names: tuple[str, ...] = getattr(self, field.members) if field.members else ()
@@ -164,6 +174,8 @@ class Estimates(_Block):
     forecast_time: Floats | None = None
     forecast_low: Floats | None = None
     forecast_high: Floats | None = None
+    elevations: Floats | None = None
+    segments: Floats | None = None
 
     def column(self, field: Field) -> Any:
         return getattr(self, _ATTRIBUTES.get(field.name, field.name))

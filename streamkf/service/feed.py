@@ -132,16 +132,19 @@ class Feed(Processor[Readings, Estimates]):
     def _open_file(self, from_file: bool) -> Target[Estimates]:
         output = self.plan.route.output
         format = output_format_for(output, self.plan.route.output_format)
+        encoder, path = make_encoder(format), Path(output)
+        one_pass = from_file and self._store is None
+        if not one_pass:  # what is acknowledged or committed must have been written
+            encoder.may_hold = 0
+        target: Replacement[Estimates] | FileTarget[Estimates]
         if files.is_stream(output):
-            stream = self._exits.enter_context(files.open_stream(output))
-            return StreamTarget(stream, make_encoder(format))
-        path = Path(output)
-        if from_file and self._store is None and size_of(path):
-            return self._exits.enter_context(
-                closing(Replacement(path, make_encoder(format), self.waiter))
-            )
-        target = FileTarget(path, format, make_encoder(format), self._store)
-        return self._exits.enter_context(closing(target))
+            return StreamTarget(self._exits.enter_context(files.open_stream(output)), encoder)
+        if one_pass and size_of(path):
+            target = Replacement(path, encoder, self.waiter)
+        else:
+            target = FileTarget(path, format, encoder, self._store)
+        self._exits.callback(target.close)
+        return target
 
     def _open_publisher(self, topics: Mapping[str, Address]) -> Target[Estimates]:
         publishing = Publishing(self.plan, topics, self._output_access, self.waiter)

@@ -4,6 +4,8 @@ from collections import deque
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from streamkf.errors import DivergenceError
 from streamkf.events import Listener
 from streamkf.filters import checkpoint
@@ -97,6 +99,9 @@ class FilterStage:
         if rows.failure:
             block, seq = block.take(slice(len(columns["nis"]))), seq[: len(columns["nis"])]
         columns["time"], columns["seq"] = block.times, seq
+        for field in self.estimator.layout.passed_on:
+            given = getattr(block, field.name)
+            columns[field.name] = np.full(len(block), np.nan) if given is None else given
         if "forecast_time" in columns:
             columns["forecast_time"] += block.times
         if self._bounds:

@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 from streamkf.filters.estimator import Estimator, Plain
-from streamkf.records import FIELDS, Columns, Layout, Stamp, as_table, flags_of, from_table
+from streamkf.records import (
+    FIELDS,
+    TRACK_FIELDS,
+    Columns,
+    Layout,
+    Stamp,
+    as_table,
+    flags_of,
+    from_table,
+)
 from streamkf.stream.key_state import KeyState
 from streamkf.stream.reorder import HeldReading
 
@@ -17,6 +26,7 @@ class LagStage:
     def __init__(self, estimator: Estimator[Any]) -> None:
         self._estimator, self._layout = estimator, estimator.layout
         self._fields = [f for f in self._layout.fields[1:] if f.name not in estimator.late]
+        self._fields += self._layout.passed_on
         self._width = sum(map(self._layout.width, self._fields))
 
     def exchange(
@@ -68,7 +78,10 @@ def readings_held(state: KeyState, names: list[str], held: list[_Held]) -> list[
 
 
 def _rearranged(rows: list[list[float]], names: list[str], layout: Layout) -> Columns:
-    by_name = {field.name: field for field in FIELDS}
+    by_name = {field.name: field for field in (*FIELDS, *TRACK_FIELDS)}
     columns = from_table(np.array(rows), [by_name[name] for name in names], layout)
-    blank = {f.name: np.full((len(rows), layout.width(f)), np.nan) for f in layout.fields}
+    blank = {
+        f.name: np.full((len(rows), layout.width(f)), np.nan)
+        for f in (*layout.fields, *layout.passed_on)
+    }
     return blank | {"flags": flags_of(columns["status"], columns["reading"])} | columns

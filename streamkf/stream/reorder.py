@@ -27,6 +27,8 @@ class HeldReading(NamedTuple):
     sigma: float | None
     dilution: float | None
     arrived: bool
+    elevation: float | None = None
+    segment: float | None = None
 
 
 @dataclass(slots=True)
@@ -121,6 +123,7 @@ def _rows(block: Readings) -> Iterator[HeldReading]:
         *(block.times.tolist(), itertools.repeat(0), block.keys, block.stamps),
         *(itertools.repeat(block.channels), block.values.tolist()),
         *map(optional, (block.inputs, block.sigmas, block.dilutions, block.arrived)),
+        *map(optional, (block.elevations, block.segments)),
     )
 
 
@@ -130,13 +133,15 @@ def as_blocks(rows: list[HeldReading]) -> list[Readings]:
 
     blocks = []
     for channels, group in itertools.groupby(rows, lambda row: tuple(row.channels)):
-        times, _, keys, stamps, _, values, inputs, sigmas, dilutions, arrived = zip(
+        times, _, keys, stamps, _, values, inputs, sigmas, dilutions, arrived, *track = zip(
             *group, strict=True
         )
         blocks.append(
             Readings(
                 *(list(keys), np.array(times), list(stamps), channels, np.array(values)),
                 *(optional(inputs), optional(sigmas), optional(dilutions), optional(arrived, bool)),
+                elevations=optional(track[0]),
+                segments=optional(track[1]),
             )
         )
     return blocks

@@ -146,6 +146,19 @@ def test_gpx_as_another_library_reads_it():
     assert gpxpy.parse(written("gpx").decode()).tracks == []
 
 
+def test_gpx_that_may_hold_nothing_writes_each_block_at_once():
+    encoder = make_encoder("gpx")
+    encoder.may_hold, block = 0, estimates("aba", [1, 2] * 3, [1.7e9] * 3, layout=POSITIONS)
+    parts = [encoder.encode(block) for _ in range(2)]
+    assert [part.count(b"<trkpt") for part in parts] == [3, 3]
+    tracks = gpxpy.parse(b"".join([*parts, encoder.close()]).decode()).tracks
+    assert [(track.name, track.get_points_no()) for track in tracks] == [
+        ("a", 2),
+        ("b", 2),
+        ("a", 2),
+    ]
+
+
 def test_geojson_has_longitude_first():
     features = json.loads(
         written("geojson", estimates("ab", [1, 2, math.nan, 1], layout=POSITIONS))

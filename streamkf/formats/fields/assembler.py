@@ -70,9 +70,12 @@ class Assembler:
             self.known[key] = channels
         buffer = self.buffer(channels)
         if sigma > 0:
-            buffer.sigmas[len(buffer.keys)] = sigma
+            buffer.note("sigmas", sigma)
         if dilution > 0:
-            buffer.dilutions[len(buffer.keys)] = dilution
+            buffer.note("dilutions", dilution)
+        for name, index in columns.passed_on:
+            if (value := self.context.numbers.read_or_none(cells[index])) is not None:
+                buffer.note(name, value)
         stamped = arrival is not None and seconds != seconds
         buffer.keys.append(key)
         buffer.times.append(arrival if stamped and arrival is not None else seconds)

@@ -7,7 +7,7 @@ from streamkf.records import Readings, Stamp
 
 
 class RowBuffer:
-    __slots__ = ("arrived", "dilutions", "keys", "lines", "numbers", "sigmas", "stamps", "times")
+    __slots__ = ("arrived", "by_row", "keys", "lines", "numbers", "stamps", "times")
 
     def __init__(self) -> None:
         self.keys: list[str] = []
@@ -16,8 +16,11 @@ class RowBuffer:
         self.numbers: list[float] = []  # each row's channels, then its control inputs
         self.arrived: list[bool] = []
         self.lines: list[int] = []
-        self.sigmas: dict[int, float] = {}  # by row
-        self.dilutions: dict[int, float] = {}
+        self.by_row: dict[str, dict[int, float]] = {}  # columns of `Readings` that few rows have
+
+    def note(self, column: str, value: float) -> None:
+        """For the row that is added next."""
+        self.by_row.setdefault(column, {})[len(self.keys)] = value
 
     def block(self, channels: tuple[str, ...]) -> Readings:
         rows, width = len(self.keys), len(channels)
@@ -30,16 +33,13 @@ class RowBuffer:
             channels,
             numbers[:, :width].copy() if has_inputs else numbers,
             numbers[:, width:].copy() if has_inputs else None,
-            _spread(self.sigmas, rows),
-            _spread(self.dilutions, rows),
-            np.array(self.arrived) if True in self.arrived else None,
-            np.fromiter(self.lines, np.int64, rows),
+            arrived=np.array(self.arrived) if True in self.arrived else None,
+            lines=np.fromiter(self.lines, np.int64, rows),
+            **{name: _spread(values, rows) for name, values in self.by_row.items()},
         )
 
 
-def _spread(by_row: dict[int, float], rows: int) -> Floats | None:
-    if not by_row:
-        return None
+def _spread(by_row: dict[int, float], rows: int) -> Floats:
     column = np.full(rows, np.nan)
     column[list(by_row)] = list(by_row.values())
     return column

@@ -18,6 +18,8 @@ from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS
 
 Channels = tuple[str, ...]
 
+_PASSED_ON = {"elevations": ("ele", "alt"), "segments": ("trkseg",)}
+
 
 @dataclass(frozen=True)
 class Context:
@@ -37,6 +39,7 @@ class ChannelPlaces(NamedTuple):
     sigma: int | None = None
     sigma_scale: float = 1.0
     dilution: int | None = None
+    passed_on: tuple[tuple[str, int], ...] = ()  # a column of `Readings`, and its field
 
 
 class Schema:
@@ -155,7 +158,11 @@ class Schema:
             for axis, index in enumerate(indexes)
         )
         sigma, scale = find_accuracy(self.names) if self.sigma is None else (self.sigma, 1.0)
-        return ChannelPlaces(indexes, degrees, sigma, scale, find_any(("hdop",), self.names))
+        found = ((column, find_any(names, self.names)) for column, names in _PASSED_ON.items())
+        passed_on = tuple((column, index) for column, index in found if index is not None)
+        return ChannelPlaces(
+            indexes, degrees, sigma, scale, find_any(("hdop",), self.names), passed_on
+        )
 
     def _default_keys(self, on_topic: bool) -> tuple[int, ...]:
         names = self.names

@@ -16,6 +16,8 @@ from streamkf.records import POSITION_CHANNELS, Estimates, Field, Kind, Layout, 
 class Encoder:
     """Estimates as the bytes of one stream, or as a message each."""
 
+    may_hold = 64 << 20  # bytes that a format which sorts its records may keep back for `close`
+
     def encode(self, block: Estimates) -> bytes:
         """By default, each message on a line."""
         return b"".join(line + b"\n" for _, line in self.messages(block))

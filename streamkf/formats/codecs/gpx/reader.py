@@ -112,6 +112,7 @@ class _Points:
             self._reader.refuse(self._line, "the point has no lat and lon")
         elif name == "trkpt":
             self._spare.clear()
+            point["trkseg"] = str(self._segment)
             self._reader.add(point, self._line, None, None)
         elif name in self._spare:
             if len(self._spare[name]) >= _MOST_SPARE:
