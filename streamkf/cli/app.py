@@ -154,9 +154,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             drop_unwritten(sys.stdout)  # the reader has all it wants
         except _Terminated:
-            _fail(
-                "stopped by SIGTERM; an unfinished file has replaced nothing", 128 + signal.SIGTERM
-            )
+            _fail("stopped by SIGTERM", 128 + signal.SIGTERM)
         except KeyboardInterrupt:
             raise typer.Exit(128 + signal.SIGINT) from None
         except StreamkfError as error:

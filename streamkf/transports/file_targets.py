@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Protocol, TypeVar
 
 from streamkf.transports.drafts import Draft
-from streamkf.transports.files import drop_unwritten, naming
+from streamkf.transports.files import LEFT_AS_IT_WAS, drop_unwritten, naming
 from streamkf.transports.pipeline import EncodedOutput, Out, Target
 from streamkf.transports.waiting import Waiter
 
@@ -96,7 +96,7 @@ class Replacement(Target[Out]):
 
     def finish(self) -> None:
         if self._waiter.stopping:
-            _log.warning("stopped before the end, so %s is left as it was", self._path)
+            _log.warning(LEFT_AS_IT_WAS, self._path)
         elif self._draft is not None:
             with naming(self._path):
                 self._draft.file.write(self._encoding.close())

@@ -1,6 +1,7 @@
 """Opening a path, or `-`, to read or to write."""
 
 import io
+import logging
 import os
 import stat
 import sys
@@ -12,7 +13,10 @@ from typing import IO, Any, BinaryIO
 from streamkf.errors import UsageError
 from streamkf.transports.drafts import Draft
 
+_log = logging.getLogger("streamkf")
+
 STANDARD = "-"
+LEFT_AS_IT_WAS = "stopped before the end, so %s is left as it was"
 
 
 def source_name(source: str) -> str:
@@ -63,7 +67,11 @@ def open_target(target: str, *inputs: str | Path | None) -> Iterator[BinaryIO]:
             yield stream
     else:
         with naming(target), closing(Draft(Path(target))) as draft:
-            yield draft.file
+            try:
+                yield draft.file
+            except BaseException:
+                _log.warning(LEFT_AS_IT_WAS, target)
+                raise
             draft.commit()
 
 

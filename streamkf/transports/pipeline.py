@@ -7,6 +7,7 @@
 """
 
 import contextlib
+import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -20,6 +21,8 @@ from streamkf.transports.waiting import Waiter
 if TYPE_CHECKING:
     from streamkf.stream.key_checkpoints import Changes
     from streamkf.stream.store import Store
+
+_log = logging.getLogger("streamkf")
 
 In = TypeVar("In")
 Out = TypeVar("Out")
@@ -220,6 +223,9 @@ class Pipeline(Generic[In, Out]):
         while acknowledger.undelivered(target.delivered) and self._has_time():
             self._wait(_TICK / 4)
             acknowledger.acknowledge_due(target.delivered, now=True)
-        if self._store is None and (missing := acknowledger.undelivered(target.delivered)):
-            raise StreamkfError(f"stopped with {missing} messages that the broker had not taken")
+        if missing := acknowledger.undelivered(target.delivered):
+            text = f"stopped with {missing} messages that the broker had not taken"
+            if self._store is None:
+                raise StreamkfError(text)
+            _log.warning("%s; the next run will send them", text)
         target.finish()

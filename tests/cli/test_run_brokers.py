@@ -153,9 +153,12 @@ def test_a_reading_whose_topic_fits_the_output_is_filtered(broker, connect, star
     assert process.stop()["readings"] == 1
 
 
-def test_a_client_id_brings_no_earlier_subscription(broker, connect, start):
+@pytest.mark.parametrize("state", ["", "--state state"])
+def test_a_client_id_brings_no_earlier_subscription(broker, connect, start, state):
     start(f"run {broker.url}/old/+ --client-id x").logs("subscribed").stop()
-    process = start(f"run {broker.url}/new/+ --client-id x").logs("subscribed")
+    command = f"run {broker.url}/new/+ --client-id x {state}"
+    start(command).logs("subscribed").stop()
+    process = start(command).logs("subscribed")
     client = connect(broker)
     client.publish("old/a", "1")
     process.logs("an earlier run with this client id")

@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+from datetime import UTC, datetime
 
 import gpxpy
 import pytest
@@ -166,6 +167,38 @@ def test_a_rotated_track_is_closed(start, folder):
     ]
 
 
+@pytest.mark.parametrize("command", ["smooth", "run", "run --lag 2 --reorder 3 --state state"])
+def test_a_track_keeps_its_segments_and_elevations(call, folder, command):
+    track = gpxpy.gpx.GPXTrack()
+    for first in (0, 4):
+        track.segments.append(segment := gpxpy.gpx.GPXTrackSegment())
+        for n in range(first, first + 4):
+            when = datetime(2025, 3, 1, 12, 0, n, tzinfo=UTC)
+            segment.points.append(
+                gpxpy.gpx.GPXTrackPoint(45 + n / 1e5, 9, None if n == 5 else n - 0.5, when)
+            )
+    (whole := gpxpy.gpx.GPX()).tracks.append(track)
+    (folder / "in.gpx").write_text(whole.to_xml())
+    assert call(command, "in.gpx -o out.gpx").status == 0
+    (written,) = gpxpy.parse((folder / "out.gpx").read_text()).tracks
+    got, given = (
+        [[(p.time, p.elevation) for p in s.points] for s in t.segments] for t in (written, track)
+    )
+    assert got == given
+
+
+@pytest.mark.parametrize("output", ["-o out.gpx", "--output-format gpx --lag 2"])
+def test_keys_that_take_turns_have_a_track_each(call, folder, output):
+    fixes = [
+        {"key": f"van{n % 2}", "time": 1.7e9 + n, "lat": 45, "lon": 9 + n % 2} for n in range(12)
+    ]
+    for count in (6, 12):
+        (folder / "in.jsonl").write_text(lines(fixes[:count]))
+        text = call("run in.jsonl", output).out or (folder / "out.gpx").read_text()
+        tracks = [(track.name, track.get_points_no()) for track in gpxpy.parse(text).tracks]
+        assert tracks == [("van0", count // 2), ("van1", count // 2)]
+
+
 @pytest.mark.parametrize("command", ["smooth", "run"])
 def test_an_interrupted_command_leaves_the_old_file(start, folder, command):
     (folder / "in.jsonl").write_text(lines(readings(100)))
@@ -173,7 +206,7 @@ def test_an_interrupted_command_leaves_the_old_file(start, folder, command):
     process = start(command, "in.jsonl -m model.toml -o out.csv", prelude=TERMINATION)
     assert process.wait(30) == 128 + signal.SIGTERM
     assert (folder / "out.csv").read_text() == "old rows\n"
-    assert "stopped" in process.log
+    assert "out.csv is left as it was" in process.log
     assert not list(folder.glob(".*"))
 
 

@@ -72,11 +72,13 @@ class Subscriber(Connection, Source[In]):
         super().__init__(address, access, client_id, waiter)
         self._convert, self._counts, self._on_subscribed = convert, counts, on_subscribed
         self._passes_over = passes_over
-        self._matches: Callable[[str], object] | None = None
+        self._matches = matcher(address.topic)
         self._session_files = SessionFiles(address.broker, self._login[0])
         self._receipts = Receipts(store.receipts() if store else ())
         self._mark = f"subscription {client_id}"
         self._subscribed: str | None = store.mark(self._mark) if store else None
+        # Whether another run made the session. MQTT has no way to ask what that subscribed to.
+        self._inherited = bool(store and store.mark(f"{self._mark} inherited"))
         self._resubscribing = self._stopped = False
         # (message, its receipt if it is at QoS 1, the DUP flag, the client that it came through)
         self._inbox: deque[tuple[Message | None, int | None, bool, paho.Client]] = deque()
@@ -102,8 +104,7 @@ class Subscriber(Connection, Source[In]):
                     extra={"broker": self.address.broker},
                 )
         elif self._subscribed is None:
-            # Another run made this session, and MQTT has no way to ask what it subscribed to.
-            self._matches = matcher(topic)
+            self._inherited = True
         elif self._subscribed != topic:
             client.unsubscribe(self._subscribed)
         expiry = getattr(properties, "SessionExpiryInterval", _FOR_EVER)
@@ -172,7 +173,7 @@ class Subscriber(Connection, Source[In]):
         self._inbox_bytes += len(payload) if wanted else 0
 
     def _wants(self, topic: str, payload: bytes) -> bool:
-        if self._matches and not self._matches(topic):
+        if self._inherited and not self._matches(topic):
             reason: str | None = "other_topic"
             if not self._counts["other_topic"]:
                 _log.warning(
@@ -234,7 +235,7 @@ class Subscriber(Connection, Source[In]):
         return 0.0 if self._inbox or self._stopped else math.inf
 
     def marks(self) -> Mapping[str, object]:
-        return {self._mark: self._subscribed}
+        return {self._mark: self._subscribed, f"{self._mark} inherited": self._inherited}
 
     def stop(self) -> None:
         self._stopped = True
