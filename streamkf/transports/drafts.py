@@ -1,10 +1,8 @@
 """A file is written beside its place and moved there whole, so that no stop leaves it cut."""
 
 import os
-import secrets
 import shutil
 import stat
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -17,8 +15,10 @@ class Draft:
         self._path = path.resolve()
         folder = self._path.parent
         if not os.access(folder, os.W_OK):
+            import tempfile  # slow to import, and seldom needed
+
             folder = Path(tempfile.gettempdir())
-        self._draft = folder / f".streamkf-{secrets.token_hex(6)}.part"
+        self._draft = folder / f".streamkf-{os.urandom(6).hex()}.part"
         self.file: BinaryIO = self._draft.open("xb")
         with suppress(OSError):  # there is no old file, or it is not ours to give away
             old = self._path.stat()
