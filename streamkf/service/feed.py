@@ -161,6 +161,13 @@ class Feed(Processor[Readings, Estimates]):
         decoder = MessageDecoder(self._selection, self._read_options, self._bad)
         if self._store:
             decoder.recall_channels_by(self._stored_channels)
+
+        def on_subscribed(granted: int) -> None:
+            if publisher := self._publisher:
+                lowered = granted < self._source_access.qos
+                publisher.may_lack_qos_1 = lowered and address.same_broker(publisher.address)
+                publisher.go_online()
+
         subscriber = Subscriber(
             address,
             self._source_access,
@@ -170,7 +177,7 @@ class Feed(Processor[Readings, Estimates]):
             client_id=self.plan.own_id(self.plan.broker.client_id),
             store=self._store,
             passes_over=reasons_to_pass_over(self.plan, address, plans),
-            on_subscribed=self._publisher.go_online if self._publisher else None,
+            on_subscribed=on_subscribed,
         )
         self.connections.append(subscriber)
         return self._exits.enter_context(closing(subscriber))

@@ -46,6 +46,18 @@ def test_a_forbidden_topic_is_set_aside_and_can_be_sent_later(
     assert f"It took none; they are in {kept.name}" in result.err
 
 
+@pytest.mark.parametrize("flags", [[], ["--status-topic", ""]])
+def test_a_3_1_1_broker_with_no_qos_1_shows_it_by_the_subscription(
+    mosquitto, connect, start, flags
+):
+    broker = mosquitto("max_qos 0", shipped=False)
+    client = connect(broker, "filtered/#")
+    process = start(service(broker), "--mqtt-version 3.1.1", flags).logs("subscribed")
+    client.publish("sensors/a", "1", qos=0)
+    assert client.wait_for("filtered/#")
+    assert "takes only QoS 0" in process.log
+
+
 def test_a_key_that_nats_cannot_have_in_a_topic(nats, connect, start, folder):
     client = connect(nats, "filtered/#")
     process = start(service(nats, "model.toml"), "--key site --state state").logs("subscribed")

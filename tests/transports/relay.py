@@ -44,7 +44,7 @@ class RunningRelay:
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
-    def _subscribed(self):
+    def _subscribed(self, _granted):
         self.subscriptions += 1
         self.publisher.go_online()
 

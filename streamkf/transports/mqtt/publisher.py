@@ -62,14 +62,16 @@ class Publisher(Connection, Target[Out]):
         self._topic_of = topic_of
         if status_topic:
             self.refusal_hint = (
-                f". If it does not allow a retained last will at QoS {access.qos} on "
-                f'{status_topic}, give --status-topic ""'
+                f". If it has no retained messages, or forbids a last will on {status_topic}, "
+                'give --status-topic ""; if it has no QoS 1, --qos 0'
             )
         self._online = self._any_accepted = False
         self._reassure_at = math.inf
         self._queue = SendQueue(self._on_refused)
         self.refusals = Refusals(address.broker, refused)
         self._qos, self._may_retain, self._largest = access.qos, True, math.inf
+        self._most_qos = access.qos
+        self.may_lack_qos_1 = False  # as a subscription on the same broker can show
         self._overdue_check_at = self._throttle_warning_at = 0.0
 
     @property
@@ -152,6 +154,10 @@ class Publisher(Connection, Target[Out]):
         return 1 + math.ceil(rest.bit_length() / 7) + rest
 
     def _prepare(self, client: paho.Client) -> None:
+        # In 3.1.1 such a broker cannot say so, and only hangs up.
+        if self.may_lack_qos_1 and self._version != "5" and not self._any_accepted:
+            self._most_qos = 0
+            self._limit_to(0, may_retain=self._may_retain)
         client.on_publish = self._on_publish
         client.max_inflight_messages_set(0)  # the window is kept here
         if self._status_topic:
@@ -175,7 +181,7 @@ class Publisher(Connection, Target[Out]):
 
     def _joined(self, client: paho.Client, session_present: bool, properties: Properties) -> None:
         self._limit_to(
-            min(self.access.qos, getattr(properties, "MaximumQoS", 1)),
+            min(self._most_qos, getattr(properties, "MaximumQoS", 1)),
             may_retain=bool(getattr(properties, "RetainAvailable", True)),
         )
         self._largest = getattr(properties, "MaximumPacketSize", math.inf)

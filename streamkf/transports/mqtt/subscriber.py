@@ -47,7 +47,7 @@ class Subscriber(Connection, Source[In]):
 
     The session outlives the run if there is a store or a `client_id`. A message for which
     `passes_over` gives a reason is acknowledged and counted under it, as are "redelivered",
-    "shed" and "other_topic".
+    "shed" and "other_topic". `on_subscribed` gets the QoS that the broker grants.
     """
 
     live = endless = True
@@ -64,7 +64,7 @@ class Subscriber(Connection, Source[In]):
         client_id: str | None = None,
         store: "Store | None" = None,
         passes_over: Callable[[str, bytes], str | None] = lambda topic, payload: None,
-        on_subscribed: Callable[[], None] | None = None,
+        on_subscribed: Callable[[int], None] | None = None,
     ) -> None:
         check_filter(address.topic)
         self._named = bool(client_id or store)
@@ -137,7 +137,7 @@ class Subscriber(Connection, Source[In]):
             for client_id in self._session_files.orphans():
                 self._end_session(client_id)
         if self._on_subscribed:
-            self._on_subscribed()
+            self._on_subscribed(codes[0].value)
 
     def _dropped(self, reason: ReasonCode | None) -> None:
         if reason is not None and reason.value in _LASTING:
