@@ -7,6 +7,7 @@ import threading
 import time
 
 import streamkf
+from streamkf.formats import Message
 from streamkf.transports import signals
 from tests.brokers import until
 from tests.cli.running import parsed
@@ -59,7 +60,7 @@ def test_files_past_the_age_that_is_remembered_are_not_read(java, call, folder):
     (folder / "in").mkdir()
     for name, days, files in (("a", 0, 1), ("b", 3, 0), ("c", 1, 1)):
         deliver(folder / "in", name, FILES["abc".index(name)])
-        os.utime(folder / "in" / name, [time.time() - 86_400 * days] * 2)
+        os.utime(folder / "in" / name, (time.time() - 86_400 * days,) * 2)
         run = spark(call, folder, "-m timed.toml --once --max-file-days 2", checkpoint="saved")
         assert parsed(run.err)[-1].get("files", 0) == files
 
@@ -115,7 +116,8 @@ def test_estimates_wait_for_the_broker_and_outlast_a_stop(
     broker = mosquitto()
     listener = connect(broker, "filtered/#")
     expected = single_process(folder, b"".join(FILES), "-m", "timed.toml")
-    echo = as_messages([("filtered/river/0", 1_700_000_000, 1.0)])
+    own = json.dumps(expected[0] | {"level": 1.0}).encode()  # which would pass for a reading
+    echo = [Message("filtered/river/0", own, 1.7e9)]
     deliver(folder / "in", "0.jsonl", FILES[0] + recordings(echo, 1)[0])
 
     def run(options, meanwhile):
