@@ -83,7 +83,8 @@ def open_stream(target: str) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     else:
-        with naming(target), Path(target).open("wb") as stream:
+        # /dev/stdout may stand for a file that the shell has opened to add to.
+        with naming(target), Path(target).open("ab" if is_stream(target) else "wb") as stream:
             yield stream
 
 

@@ -77,7 +77,7 @@ def test_a_kill_on_nats_loses_nothing_with_a_window_for_its_late_repeats(
     process.kill()
     client.publish("sensors/a", *map(json.dumps, rows[300:]))
     process = start(command).logs("subscribed")
-    time.sleep(3)  # past the broker's ack_wait
+    time.sleep(6)  # well past the broker's ack_wait
     client.publish("sensors/a", json.dumps({"time": rows[-1]["time"] + 1_001, "level": 0}))
     (folder / "in.jsonl").write_text(lines(rows))
     assert list(records(client, 600).values()) == parsed(call("run in.jsonl -m timed.toml").out)

@@ -210,6 +210,13 @@ def test_an_interrupted_command_leaves_the_old_file(start, folder, command):
     assert not list(folder.glob(".*"))
 
 
+def test_a_descriptor_that_the_shell_opened_is_added_to(start, folder):
+    (folder / "out.jsonl").write_text("{}\n")
+    with (folder / "out.jsonl").open("a") as out:
+        start("run -o /dev/stdout --state state", stdout=out).communicate("1.5\n")
+    assert len(parsed((folder / "out.jsonl").read_text())) == 2
+
+
 def test_a_replaced_file_keeps_its_mode_and_its_links(call, folder):
     (folder / "in.jsonl").write_text(lines(readings(3)))
     real = folder / "real.jsonl"
