@@ -30,7 +30,6 @@ from streamkf.transports.file_sources import FileSource, PipeSource
 from streamkf.transports.file_targets import Replacement, StreamTarget
 from streamkf.transports.mqtt.address import Address, parse_address
 from streamkf.transports.output_file import FileTarget
-from streamkf.transports.output_recovery import size_of
 from streamkf.transports.pipeline import Batch, Pipeline, Processor, Source, Target
 from streamkf.transports.waiting import Waiter
 
@@ -139,7 +138,7 @@ class Feed(Processor[Readings, Estimates]):
         target: Replacement[Estimates] | FileTarget[Estimates]
         if files.is_stream(output):
             return StreamTarget(self._exits.enter_context(files.open_stream(output)), encoder)
-        if one_pass and size_of(path):
+        if one_pass and path.exists() and path.stat().st_size:
             target = Replacement(path, encoder, self.waiter)
         else:
             target = FileTarget(path, format, encoder, self._store)

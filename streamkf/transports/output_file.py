@@ -4,7 +4,7 @@ import logging
 import os
 import zlib
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -57,42 +57,56 @@ class FileTarget(Target[Out]):
         if pending := store.mark("writing"):
             recovery.undo(PendingWrite(*pending), path)
         known = {name: Committed(*place) for name, place in store.mark("outputs") or ()}
-        place, last = recovery.recognise(path, known.values()), known.pop(self._name, None)
+        file = recovery.open_existing(path)
+        place = recovery.recognise(file, known.values()) if file else None
+        last = known.pop(self._name, None)
         self._others = list(known.items())[1 - _FILES_REMEMBERED :]
-        if place is None:
-            if last and last.size and not recovery.size_of(path):
+        with ExitStack() as unless_kept:
+            if file:
+                unless_kept.enter_context(file)
+            if file and place:
+                self._resume(file, place)
+                unless_kept.pop_all()
+            elif last and last.size and not (file and recovery.size_of(file)):
                 _log.warning("%s is gone or empty: it starts afresh, without earlier rows", path)
-            return
+
+    def _resume(self, file: BinaryIO, place: Committed) -> None:
         if place.format != self._format:
-            raise CheckpointError(f"{path} was begun as {place.format}, not {self._format}")
+            raise CheckpointError(f"{self._path} was begun as {place.format}, not {self._format}")
         self._encoding.resume(place.encoder_state)
         trailer = self._encoding.close()
-        if trailer.startswith(recovery.read_at(path, place.size, place.size + len(trailer) + 1)):
-            os.truncate(path, place.size)
-        elif not self._append:  # a later run wrote more, and this state is a backup
-            recovery.move_aside(path, place.size)
-        self._open(keep=True)
+        size = recovery.size_of(file) if self._append else place.size
+        if recovery.size_of(file) > size:
+            if recovery.goes_on_as(file, size, trailer, len(trailer)):
+                file.truncate(size)
+            else:  # a later run wrote more, and this state is a backup
+                recovery.move_aside(file, self._path, size)
+        self._go_on(file, size)
 
-    def _open(self, *, keep: bool) -> BinaryIO:
-        path = self._path
-        if not keep and not self._may_replace and recovery.size_of(path):
-            recovery.move_aside(path)
-        self._file = file = path.open("ab", buffering=0)
-        if not keep:
+    def _open(self) -> BinaryIO:
+        if not (self._append or self._may_replace) and (old := recovery.open_existing(self._path)):
+            with old:
+                if recovery.size_of(old):
+                    recovery.move_aside(old, self._path)
+        file = self._path.open("a+b" if self._append else "ab", buffering=0)
+        if self._may_replace and not self._append:
             file.truncate(0)
-        self._size = recovery.size_of(path)
-        if self._append and recovery.bytes_before(path, self._size)[-1:] not in b"\n":
-            self._size += file.write(b"\n")  # a line torn by a kill must not spoil the next
-        self._tail, self._may_replace = recovery.bytes_before(path, self._size), False
-        if self._sync:
-            sync_folder(path.resolve().parent)
+        self._go_on(file, recovery.size_of(file) if self._append else 0)
         return file
+
+    def _go_on(self, file: BinaryIO, size: int) -> None:
+        if self._append and recovery.bytes_before(file, size)[-1:] not in b"\n":
+            size += file.write(b"\n")  # a line torn by a kill must not spoil the next
+        self._file, self._size, self._tail = file, size, recovery.bytes_before(file, size)
+        self._may_replace = False
+        if self._sync:
+            sync_folder(self._path.resolve().parent)
 
     def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
         with naming(self._path):
             self._follow_rotation()
             if data := b"".join(map(self._encoding.encode, outputs)):
-                file = self._file or self._open(keep=self._append)
+                file = self._file or self._open()
                 self._write(file, data)
                 if self._size and file.tell() == len(data):  # emptied just before that write
                     file.truncate(0)
@@ -110,7 +124,7 @@ class FileTarget(Target[Out]):
             write_all(file, data)
         except OSError:
             with suppress(OSError):  # so that a full disk leaves no half of a row
-                file.truncate(min(self._size, os.fstat(file.fileno()).st_size))
+                file.truncate(min(self._size, recovery.size_of(file)))
             raise
         if self._sync:
             os.fsync(file.fileno())

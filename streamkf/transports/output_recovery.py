@@ -1,15 +1,19 @@
-"""What an earlier run wrote to a file: how it is known again, and what becomes of other bytes."""
+"""What an earlier run wrote to a file: how it is known again, and what becomes of other bytes.
+
+All goes through an open file, since a rotation can change what a path names at any moment.
+"""
 
 import logging
 import os
 import shutil
+import stat
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from streamkf.transports.files import naming, sync_folder
 
@@ -37,59 +41,70 @@ class PendingWrite(NamedTuple):
     inode: int
 
 
-def size_of(path: Path) -> int:
-    return path.stat().st_size if path.exists() else 0
+def open_existing(path: Path) -> BinaryIO | None:
+    """To read, and to add to."""
+    try:
+        return open(os.open(path, os.O_RDWR | os.O_APPEND), "r+b", buffering=0)
+    except FileNotFoundError:
+        return None
 
 
-def read_at(path: Path, start: int, stop: int) -> bytes:
-    with path.open("rb") as file:
-        file.seek(start)
-        return file.read(stop - start)
+def size_of(file: BinaryIO) -> int:
+    return os.fstat(file.fileno()).st_size
 
 
-def bytes_before(path: Path, size: int) -> bytes:
-    return read_at(path, max(0, size - SAMPLE), size) if size else b""
+def bytes_before(file: BinaryIO, size: int) -> bytes:
+    return os.pread(file.fileno(), min(size, SAMPLE), max(0, size - SAMPLE)) if size else b""
 
 
-def recognise(path: Path, known: Iterable[Committed]) -> Committed | None:
+def goes_on_as(file: BinaryIO, start: int, head: bytes, length: int) -> bool:
+    """Whether all from `start` on could be part of `length` bytes that begin with `head`."""
+    fits = 0 <= size_of(file) - start <= length
+    return fits and head.startswith(os.pread(file.fileno(), len(head), start))
+
+
+def recognise(file: BinaryIO, known: Iterable[Committed]) -> Committed | None:
     """By content and not by name, so that a file can be moved or restored."""
-    found = size_of(path)
+    found = size_of(file)
     fitting = (
         place
         for place in known
-        if 0 < place.size <= found and zlib.crc32(bytes_before(path, place.size)) == place.checksum
+        if 0 < place.size <= found and zlib.crc32(bytes_before(file, place.size)) == place.checksum
     )
     return max(fitting, key=lambda place: place.size, default=None)
 
 
 def undo(write: PendingWrite, path: Path) -> None:
     """Cut an uncommitted write off the file, also if it has since been renamed in its folder."""
-    renamed = []
+    _undo_in(path, write)
     with suppress(OSError), os.scandir(path.resolve().parent) as entries:
-        renamed = [Path(e) for e in entries if e.inode() == write.inode and e.is_file()]
-    for file in (*renamed, path):
-        if (
-            0 < size_of(file) - write.start <= write.length
-            and zlib.crc32(bytes_before(file, write.start)) == write.checksum
-            and write.head.startswith(read_at(file, write.start, write.start + len(write.head)))
-        ):
-            os.truncate(file, write.start)
+        for entry in entries:
+            if entry.inode() == write.inode and entry.is_file():
+                _undo_in(Path(entry), write)
 
 
-def move_aside(path: Path, start: int = 0) -> None:
-    """Move what the file holds from `start` on to a new name beside it."""
+def _undo_in(path: Path, write: PendingWrite) -> None:
+    if file := open_existing(path):
+        with file:
+            same_before = zlib.crc32(bytes_before(file, write.start)) == write.checksum
+            if same_before and goes_on_as(file, write.start, write.head, write.length):
+                file.truncate(write.start)
+
+
+def move_aside(file: BinaryIO, path: Path, start: int = 0) -> None:
+    """Move what the file holds from `start` on to a new name beside `path`."""
     path, stamp = path.resolve(), f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
     names = (path.with_stem(f"{path.stem}.{stamp}{f'-{n}' if n else ''}") for n in count())
     aside = next(name for name in names if not name.exists())
     if start or not _renamed(path, aside):
-        with naming(aside), path.open("rb") as old, aside.open("xb") as new:
-            shutil.copymode(path, aside)
-            old.seek(start)
-            shutil.copyfileobj(old, new)
+        with naming(aside), aside.open("xb") as new:
+            aside.chmod(stat.S_IMODE(os.fstat(file.fileno()).st_mode))
+            file.seek(start)
+            shutil.copyfileobj(file, new)
             new.flush()
             os.fsync(new.fileno())
         sync_folder(path.parent)
-        os.truncate(path, start)
+        file.truncate(start)
     message = "%s holds rows that this run's state did not write; they are now in %s"
     _log.warning(message, path, aside, extra={"moved_to": str(aside)})
 

@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import time
 from datetime import UTC, datetime
 
 import gpxpy
@@ -150,6 +151,22 @@ def test_a_truncation_at_the_worst_moment_keeps_the_header(start, folder):
         "key,seq",
         "k0,1,17",
     ]
+
+
+def test_rotation_without_pause_loses_and_repeats_nothing(start, folder):
+    process, out = start("run -m timed.toml -o out.csv --state state"), folder / "out.csv"
+    process.stdin.write(lines(readings(1)))
+    process.stdin.flush()
+    for number, row in enumerate(readings(301)[1:]):
+        deadline = time.monotonic() + 30
+        while not out.exists():  # with no sleep, so that it strikes just as the file is opened
+            assert time.monotonic() < deadline and process.poll() is None, process.log
+        out.rename(folder / f"out.csv.{number}")
+        until((folder / f"out.csv.{number}").read_bytes)
+        print(lines([row]), file=process.stdin, flush=True)
+    process.communicate()
+    rows = [line for path in folder.glob("out.csv*") for line in path.read_text().splitlines()[1:]]
+    assert sorted(int(row.split(",")[1]) for row in rows) == list(range(301))
 
 
 def test_a_rotated_track_is_closed(start, folder):
