@@ -44,7 +44,7 @@ class PendingWrite(NamedTuple):
 def open_existing(path: Path) -> BinaryIO | None:
     """To read, and to add to."""
     try:
-        return open(os.open(path, os.O_RDWR | os.O_APPEND), "r+b", buffering=0)
+        return os.fdopen(os.open(path, os.O_RDWR | os.O_APPEND), "r+b", buffering=0)
     except FileNotFoundError:
         return None
 
