@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import time
 from contextlib import ExitStack
 from types import SimpleNamespace
 
@@ -10,16 +9,8 @@ import paho.mqtt.client as paho
 import pytest
 
 from streamkf.demo.broker import HOST, embedded_broker
-from tools.brokers import Mosquitto, Nats
+from tools.brokers import Mosquitto, Nats, until
 from tools.proxy import Proxy
-
-
-def until(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.005)
-    return result
 
 
 def need(kind):

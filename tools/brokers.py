@@ -6,13 +6,24 @@ import shutil
 import socket
 import subprocess
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from streamkf.demo.broker import HOST, free_port
 
 SHIPPED = Path(__file__).resolve().parents[1] / "deploy" / "mosquitto.conf"
 _OF_THE_CONTAINER = ("listener", "allow_anonymous", "password_file", "acl_file", "persistence_loc")
+_Found = TypeVar("_Found")
+
+
+def until(condition: Callable[[], _Found], seconds: float = 30, what: str = "it") -> _Found:
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() >= deadline:
+            raise TimeoutError(f"waited in vain for {what}")
+        time.sleep(0.005)
+    return result
 
 
 class Broker:

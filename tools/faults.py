@@ -19,7 +19,6 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -29,22 +28,15 @@ from paho.mqtt.enums import CallbackAPIVersion
 import streamkf
 from streamkf.demo.broker import HOST
 from tools import proxy
-from tools.brokers import Mosquitto
+from tools.brokers import Mosquitto, until
 
 KEYS = [f"sensors/k{number}" for number in range(6)]
 FORBIDDEN, FATAL = "sensors/forbidden", "sensors/fatal"  # refused by the ACL, and hung up on
 LAG, BURST = 2, 24
+PATIENCE = 120  # seconds
 MODELS = {"model": ["--model", "model.toml"], "none": []}
 FILES = {"model": "model.csv", "none": "none.jsonl"}
 STREAMKF = [sys.executable, "-m", "streamkf", "run"]
-
-
-def until(condition: Callable[[], object], what: str, seconds: float = 120) -> None:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"waited in vain for {what}")
-        time.sleep(0.005)
 
 
 class Service:
@@ -85,7 +77,11 @@ class Service:
         def subscriptions() -> int:
             return sum('"subscribed"' in line for line in self.log[self._first_line :])
 
-        until(lambda: self.check_alive() and subscriptions() >= 2 * len(MODELS), "subscriptions")
+        until(
+            lambda: self.check_alive() and subscriptions() >= 2 * len(MODELS),
+            PATIENCE,
+            "subscriptions",
+        )
 
     def end(self, number: int | None, status: int) -> None:
         if number is not None:
@@ -170,10 +166,14 @@ class Trial:
         self.service.start()
 
     def fault_broker_restart(self) -> None:
-        until(lambda: self.acknowledged == len(self.readings), "the broker to take the readings")
+        until(
+            lambda: self.acknowledged == len(self.readings),
+            PATIENCE,
+            "the broker to take the readings",
+        )
         self.broker.stop()
         self.broker.start()
-        until(self.client.is_connected, "the broker")
+        until(self.client.is_connected, PATIENCE, "the broker")
 
     def fault_cut_link(self) -> None:
         self.link.cut()
@@ -193,13 +193,17 @@ class Trial:
         paths, process = self._outputs(), self.service.process
         process.send_signal(signal.SIGSTOP)
         threads = Path(f"/proc/{process.pid}/task")
-        until(lambda: all(") T " in (t / "stat").read_text() for t in threads.iterdir()), "a halt")
+        until(
+            lambda: all(") T " in (t / "stat").read_text() for t in threads.iterdir()),
+            PATIENCE,
+            "a halt",
+        )
         for path in paths:
             shutil.copyfile(path, self._rotated(path))
             path.write_bytes(b"")
         process.send_signal(signal.SIGCONT)
         self.send(len(KEYS) * LAG + 1)
-        until(lambda: all(path.stat().st_size for path in paths), "new rows")
+        until(lambda: all(path.stat().st_size for path in paths), PATIENCE, "new rows")
 
     def fault_move(self) -> None:
         self.service.end(signal.SIGKILL, -signal.SIGKILL)
@@ -286,7 +290,7 @@ class Trial:
 
         self.service.wait_until_ready()
         with suppress(TimeoutError):  # what is missing is counted below
-            until(caught_up, "the estimates")
+            until(caught_up, PATIENCE, "the estimates")
         self.service.end(signal.SIGTERM, 0)
         faults = [line for line in self.service.log if "Traceback" in line]
         for name, file in FILES.items():
