@@ -22,6 +22,7 @@ from streamkf.stream.engine import Engine
 Record = dict[str, Any]
 _log = logging.getLogger("streamkf")
 _FIELDS = ("channels", "time", "key", "inputs")
+_READING = ("timezone", "day_first")
 _SETTINGS = [field.name for field in fields(Settings) if field.name != "live"]
 _TICK = 1.0
 
@@ -37,9 +38,10 @@ def filter_stream(
 
     A reading is a dict, a number, a sequence of numbers, a payload as text or bytes, or an MQTT
     message with `.topic` and `.payload`. One that cannot be read is logged and passed over.
-    `options` are those of `streamkf run`: channels, time, key, inputs, sigma, timezone, angles,
-    method, gate, on_divergence, horizon, interval, flags, range, noise, smoothing, future_inputs,
-    lag, reorder, stale_after, max_keys and evict_after.
+    `options` are those of `streamkf run`: channels, time, key, inputs, sigma, timezone,
+    day_first, angles, method, gate, on_divergence, horizon, interval, flags, range, noise,
+    smoothing, rate, alerts, alert_probability, future_inputs, lag, reorder, stale_after, max_keys
+    and evict_after.
 
     >>> import streamkf
     >>> model = streamkf.ARModel(streamkf.ARProcess([0.5], 3.0), streamkf.ARProcess([], 4.0))
@@ -51,7 +53,7 @@ def filter_stream(
         raise UsageError(
             f"a {type(readings).__name__} does not iterate over readings; give a list of them, "
             'an open file of JSON Lines, or a frame\'s rows: to_dict("records") in pandas, '
-            "iter_rows(named=True) in Polars"
+            "iter_rows(named=True) in Polars. streamkf.filter_frame takes a whole frame"
         )
     stream = _Stream(model, on_event, options, live=False)
 
@@ -100,28 +102,32 @@ def afilter_stream(
     return records()
 
 
+def parse_options(
+    model: Model | None, given: dict[str, Any], *, live: bool
+) -> tuple[Selection, ReadOptions, Settings]:
+    known, options = (*_FIELDS, "sigma", *_READING, *_SETTINGS), dict(given)
+    for name in options.keys() - {*known}:
+        raise UsageError(f"unknown option {name!r}; {suggestion(name, known)}")
+    if model is not None and not isinstance(model, Model):
+        raise UsageError(f"a model is needed, not {type(model).__name__}")
+    channels, times, keys, inputs = (field_names(options.pop(name, ())) for name in _FIELDS)
+    names, own_inputs = (model.channels, model.inputs) if model else ((), ())
+    if inputs and not own_inputs:
+        warn_unused("inputs", "there is no model with control inputs")
+    sigma = options.pop("sigma", None)
+    reading = ReadOptions(**{name: options.pop(name, None) for name in _READING})
+    angles = field_names(options.pop("angles", ()))
+    settings = Settings.parsed(angles=angles, live=live, **options)
+    advise_on_settings(model, settings)
+    inputs = (inputs or own_inputs) + settings.future_fields if own_inputs else ()
+    return Selection(channels, names, inputs, times, keys, sigma), reading, settings
+
+
 class _Stream:
     def __init__(
         self, model: Model | None, on_event: Listener | None, options: dict[str, Any], *, live: bool
     ) -> None:
-        known = (*_FIELDS, "sigma", "timezone", *_SETTINGS)
-        for name in options.keys() - {*known}:
-            raise UsageError(f"unknown option {name!r}; {suggestion(name, known)}")
-        if model is not None and not isinstance(model, Model):
-            raise UsageError(f"a model is needed, not {type(model).__name__}")
-        channels, times, keys, inputs = (field_names(options.pop(name, ())) for name in _FIELDS)
-        names, own_inputs = (model.channels, model.inputs) if model else ((), ())
-        if inputs and not own_inputs:
-            warn_unused("inputs", "there is no model with control inputs")
-        sigma, reading = (
-            options.pop("sigma", None),
-            ReadOptions(timezone=options.pop("timezone", None)),
-        )
-        angles = field_names(options.pop("angles", ()))
-        settings = Settings.parsed(angles=angles, live=live, **options)
-        advise_on_settings(model, settings)
-        inputs = (inputs or own_inputs) + settings.future_fields if own_inputs else ()
-        selection = Selection(channels, names, inputs, times, keys, sigma)
+        selection, reading, settings = parse_options(model, options, live=live)
         self._decoder = MessageDecoder(selection, reading, self._reject)
         self._engine = Engine(model, settings, on_event=on_event)
         self._encoder = make_encoder("jsonl")

@@ -1,6 +1,6 @@
 """Blocks of records, held by column: what formats give the engine, and what it gives back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from enum import Enum, auto
 from functools import cache
@@ -16,6 +16,7 @@ RANGE_ERROR = 2.5  # metres: the std on each axis of an ordinary receiver's fix,
 STATUSES = ("ok", "partial", "missing", "outlier", "reset", "warmup")
 FLAGS = ("ok", "missing", "warmup", "suspect", "shift", "spike", "stuck", "range")
 OK, MISSING, WARMUP, SUSPECT, SHIFT, SPIKE, STUCK, RANGE = range(len(FLAGS))
+FAULTS = (SPIKE, STUCK, RANGE)  # the flags of readings that came, and were not used
 
 # A numeric time as it came, to be written back unchanged. None for a calendar time or no time.
 Stamp = int | float | None
@@ -41,6 +42,11 @@ class _Block:
             return column
 
         return type(self)(*(pick(getattr(self, field.name)) for field in fields(self)))
+
+    def by_key(self) -> list[Self]:
+        """A block for each key, in the order in which they first come."""
+        order, ranges = rows_by_key(self.keys)
+        return [self if b - a == len(self) else self.take(order[a:b]) for _, a, b in ranges]
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,8 +92,17 @@ def joined(blocks: Sequence[Readings]) -> Readings:
         np.concatenate([block.times for block in blocks]),
         [stamp for block in blocks for stamp in block.stamps],
         *(channels, values, optional("inputs"), optional("sigmas"), optional("dilutions")),
+        lines=optional("lines"),
         **{name: optional(name) for name in FIX_COLUMNS},
     )
+
+
+def rows_by_key(keys: list[str]) -> tuple[Integers, Iterator[tuple[str, int, int]]]:
+    """An order of the rows that brings each key's together, and each key's range in it."""
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    owners = np.fromiter(map(numbers.__getitem__, keys), np.int64, len(keys))
+    ends = np.bincount(owners).cumsum().tolist()
+    return np.argsort(owners, kind="stable"), zip(numbers, [0, *ends], ends, strict=False)
 
 
 class Kind(Enum):
@@ -106,6 +121,12 @@ class Field(NamedTuple):
     members: str | None = None  # the attribute of `Layout` that names its entries, if it has any
     labels: tuple[str, ...] = ()
     option: str | None = None  # the attribute of `Layout` that says whether a record has it
+    within: str | None = None  # the field that lists this one's entries after its own
+    sparse: bool = False  # whether an entry with no value is left out, where a format allows
+
+    @property
+    def written_as(self) -> str:
+        return self.within or self.name
 
 
 # In the order in which they are written. Every writer and reader of records goes by this.
@@ -125,6 +146,9 @@ FIELDS = (
     Field("forecast_low", Kind.NUMBER, "channels", option="interval"),
     Field("forecast_high", Kind.NUMBER, "channels", option="interval"),
     Field("distance", Kind.NUMBER, option="distance"),
+    Field("rate", Kind.NUMBER, "rates", option="rates", within="estimate"),
+    Field("rate_std", Kind.NUMBER, "rates", option="rates", within="std"),
+    Field("alerts", Kind.NUMBER, "alerts", option="alerts", sparse=True),
 )
 # Go with a position from its reading to its estimate, for a track file. They are in no record.
 TRACK_FIELDS = (Field("elevations", Kind.NUMBER), Field("segments", Kind.NUMBER))
@@ -142,10 +166,14 @@ class Layout(NamedTuple):
     flags: bool = False
     interval: bool = False
     distance: bool = False
+    rates: tuple[str, ...] = ()
+    alerts: tuple[str, ...] = ()  # the rules, as they were written
 
     @property
     def fields(self) -> tuple[Field, ...]:
-        return _fields(self.flags, self.interval, self.distance)
+        return _fields(
+            self.flags, self.interval, self.distance, bool(self.rates), bool(self.alerts)
+        )
 
     @property
     def passed_on(self) -> tuple[Field, ...]:
@@ -160,9 +188,9 @@ class Layout(NamedTuple):
 
 
 @cache
-def _fields(flags: bool, interval: bool, distance: bool) -> tuple[Field, ...]:
-    wanted = {None: True, "flags": flags, "interval": interval, "distance": distance}
-    return tuple(field for field in FIELDS if wanted[field.option])
+def _fields(*options: bool) -> tuple[Field, ...]:
+    wanted = dict(zip(Layout._field_defaults, options, strict=True))
+    return tuple(field for field in FIELDS if field.option is None or wanted[field.option])
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,6 +212,9 @@ class Estimates(_Block):
     forecast_low: Floats | None = None
     forecast_high: Floats | None = None
     distance: Floats | None = None
+    rate: Floats | None = None
+    rate_std: Floats | None = None
+    alerts: Floats | None = None
     elevations: Floats | None = None
     segments: Floats | None = None
 
@@ -195,15 +226,36 @@ class Estimates(_Block):
         later: Any = map(columns.get, _AFTER_LAYOUT)
         return cls(keys, columns["time"], stamps, layout, *later)
 
+    @classmethod
+    def joined(cls, blocks: Sequence[Self]) -> Self:
+        """Blocks of one layout, end to end."""
+        if len(blocks) == 1:
+            return blocks[0]
+        layout = blocks[0].layout
+        return cls.of(
+            layout,
+            [key for block in blocks for key in block.keys],
+            [stamp for block in blocks for stamp in block.stamps],
+            {
+                f.name: np.concatenate([block.column(f) for block in blocks])
+                for f in layout.fields[1:]
+            },
+        )
+
 
 _ATTRIBUTES = {"key": "keys", "time": "times"}  # as a block of readings has them
 _AFTER_LAYOUT = [field.name for field in fields(Estimates)[4:]]
 _STATUS_FLAGS = np.array([{"outlier": SPIKE, "reset": SHIFT}.get(name, OK) for name in STATUSES])
+_USED: Flags = ~np.isin(range(len(FLAGS)), (MISSING, *FAULTS))
 
 
 def flags_of(status: Codes, reading: Floats) -> Codes:
     """For a filter that judges a reading as a whole: each channel present has the row's verdict."""
     return np.where(np.isnan(reading), MISSING, _STATUS_FLAGS[status, None]).astype(np.uint8)
+
+
+def is_used(flags: Codes) -> Flags:
+    return _USED[flags]
 
 
 def as_table(columns: Columns, order: Sequence[Field]) -> Floats:

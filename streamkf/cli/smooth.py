@@ -7,7 +7,13 @@ from typing import Annotated
 from streamkf.errors import InputError, warn_unused
 from streamkf.formats.registry import output_format_for
 from streamkf.service.bad_records import BadRecords
-from streamkf.service.feed_options import FlagsOption, IntervalOption, NoiseOption, RangeOption
+from streamkf.service.feed_options import (
+    AngleOption,
+    FlagsOption,
+    IntervalOption,
+    NoiseOption,
+    RangeOption,
+)
 from streamkf.service.input_options import InputOptions
 from streamkf.service.options import ModelFile, Output, OutputFormat, SourcePath, option
 
@@ -23,9 +29,7 @@ def smooth(
         float | None, option("P", "Pass over readings outside this probability, as run does.")
     ] = None,
     reorder: Annotated[float, option("SECONDS", "Sort readings that are this late.")] = 0.0,
-    angle: Annotated[
-        list[str] | None, option("FIELD", "A channel in degrees that wraps. Repeatable.")
-    ] = None,
+    angle: AngleOption = None,
     interval: IntervalOption = None,
     flags: FlagsOption = False,
     range: RangeOption = None,
@@ -43,6 +47,7 @@ def smooth(
     Example:
       streamkf smooth levels.csv --model model.toml --output smoothed.csv
     """
+    from streamkf.cli.progress import progress_bar
     from streamkf.filters.settings import Settings
     from streamkf.formats import make_encoder, read_readings
     from streamkf.models.files import load_model
@@ -68,9 +73,9 @@ def smooth(
     selection = reading.selection(*((loaded.channels, loaded.inputs) if loaded else ()))
     name, bad = files.source_name(source), BadRecords()
     files.check_target(output, source, model)
-    with files.open_source(source) as stream:
+    with files.open_source(source) as stream, progress_bar(source) as progress:
         readings = read_readings(stream, name, selection, reading.read_options(), bad)
-        smoothed, counts = smooth_readings(readings, loaded, settings)
+        smoothed, counts = smooth_readings(readings, loaded, settings, progress)
     if not smoothed:
         raise InputError(bad.why_none(name))
     with files.open_target(output) as stream:

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.errors import UsageError, warn_unused
+from streamkf.filters.frame_times import seconds_of, split_frame
 from streamkf.models.base import Model
 from streamkf.models.system import System
 
@@ -43,10 +44,18 @@ def _columns_of_no_numbers(frame: Any) -> list[Any]:
     return [label for label in labels if np.asarray(frame[label]).dtype.kind not in "biuf"]
 
 
-def warn_of_unused_index(readings: Any) -> None:
-    """For a call with no `times`, where they would matter."""
-    if getattr(getattr(getattr(readings, "index", None), "dtype", None), "kind", None) == "M":
-        warn_unused("the index of times", "each row is taken as one step; give times=frame.index")
+def with_own_times(
+    readings: Any, times: Any, channels: Sequence[str], after: float = np.nan
+) -> tuple[Any, Any]:
+    """A frame without its column of times; and the `times` that were given, or else its own."""
+    readings, own = split_frame(readings, channels)
+    if times is not None or own is None:
+        return readings, times
+    try:
+        return readings, as_times(own, len(own), after)
+    except UsageError as error:
+        warn_unused("the frame's column or index of times", f"{error}. Each row is one step")
+        return readings, None
 
 
 def row_by_name(value: Any, names: Sequence[str]) -> Any:
@@ -91,7 +100,7 @@ def as_times(value: Any, rows: int, last: float) -> Floats:
     """Seconds, from numbers, datetimes or NumPy times, none before the one before it."""
     array = np.asarray(value)
     if array.dtype.kind == "M":
-        array = (array - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        array = seconds_of(array)
     elif array.dtype.kind == "O":
         array = np.array([t.timestamp() if hasattr(t, "timestamp") else t for t in array.ravel()])
     times = as_rows(array, "times", 1, rows).ravel()
@@ -140,12 +149,14 @@ def checked_block(
     after: float = np.nan,
 ) -> tuple[Floats, dict[str, Floats]]:
     """The readings, and those keyword arguments of `filter_block` that were given."""
+    if model.period or model.system.continuous:
+        readings, times = with_own_times(readings, times, model.channels, after)
+    else:  # each row is a step, whatever its time
+        readings, _ = split_frame(readings, model.channels)
     table = as_rows(columns_by_name(readings, model.channels), "readings", len(model.channels))
     columns = {}
     if times is not None:
         columns["times"] = as_times(times, len(table), after)
-    elif model.period or model.system.continuous:
-        warn_of_unused_index(readings)
     if inputs is not None:
         inputs = columns_by_name(inputs, model.inputs)
         columns["inputs"] = as_rows(inputs, "inputs", len(model.inputs), len(table))

@@ -13,6 +13,7 @@ from streamkf.filters.positions.estimator import PositionEstimator
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model, named_like_angle
 from streamkf.models.files import model_from_table
+from streamkf.models.signals import ChannelSignals
 from streamkf.records import POSITION_CHANNELS
 
 
@@ -26,8 +27,9 @@ def check_usable(model: Model | None, settings: Settings) -> None:
 
 
 def estimator_for(
-    channels: tuple[str, ...], model: Model | None, settings: Settings
+    channels: tuple[str, ...], model: Model | None, settings: Settings, *, signals: bool = False
 ) -> Estimator[Any]:
+    """With `signals`, it estimates the channels, whatever the model's states are."""
     if model is None:
         if channels == POSITION_CHANNELS:
             from streamkf.filters.positions.adaptive.estimator import TrackEstimator
@@ -43,7 +45,10 @@ def estimator_for(
         )
     if model.geodetic:
         return PositionEstimator(model, settings)
-    return LinearEstimator(_renamed(model, channels, settings.angles), settings)
+    model = _renamed(model, channels, settings.angles)
+    if signals and model.kind not in ("ar", "kinematic"):
+        model = ChannelSignals(model)
+    return LinearEstimator(model, settings)
 
 
 def _renamed(model: Model, channels: tuple[str, ...], angles: tuple[str, ...]) -> Model:

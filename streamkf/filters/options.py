@@ -31,9 +31,8 @@ def as_horizon(given: Any) -> Horizon:
     """
     horizon = given
     if isinstance(given, str):
-        if found := _DURATION.fullmatch(given.strip()):
-            seconds = float(found[1]) * _UNITS[found[2]]
-            horizon = timedelta(seconds=min(seconds, 2 * LONGEST_DURATION.total_seconds()))
+        if (duration := _duration(given)) is not None:
+            horizon = duration
         elif re.fullmatch(r"\s*[+-]?\d[\d_]{0,20}\s*", given) and not given.strip().endswith("_"):
             horizon = int(given.replace("_", ""))
     if isinstance(horizon, Integral) and 1 <= int(horizon) <= MAX_HORIZON:
@@ -45,6 +44,37 @@ def as_horizon(given: Any) -> Horizon:
         f"the horizon is 1 to {MAX_HORIZON} steps, or a time such as 90s, 15min, 6h or 2d, "
         f"not {shown!r}"
     )
+
+
+def as_rate(given: Any) -> timedelta | None:
+    if given is None:
+        return None
+    duration = _duration(given) if isinstance(given, str) else given
+    if isinstance(duration, timedelta) and timedelta() < duration <= LONGEST_DURATION:
+        return duration
+    raise UsageError(
+        f"--rate takes a time such as 90s, 15min, 6h or 2d, as in --rate 1h, not {given!r}"
+    )
+
+
+def _duration(text: str) -> timedelta | None:
+    if not (found := _DURATION.fullmatch(text.strip())):
+        return None
+    seconds = float(found[1]) * _UNITS[found[2]]
+    return timedelta(seconds=min(seconds, 2 * LONGEST_DURATION.total_seconds()))
+
+
+def said_duration(seconds: float) -> str:
+    """
+    >>> said_duration(90), said_duration(21600), said_duration(4e5)
+    ('90 s', '6 h', '4.6 d')
+    """
+    unit = max(
+        (u for u, size in _UNITS.items() if seconds >= 2 * size),
+        key=_UNITS.__getitem__,
+        default="s",
+    )
+    return f"{round(seconds / _UNITS[unit], 1):g} {unit}"
 
 
 def check_method(method: str) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 from streamkf.errors import UsageError
@@ -13,7 +14,9 @@ from streamkf.filters.options import (
     as_horizon,
     as_probability,
     as_ranges,
+    as_rate,
 )
+from streamkf.filters.rules import Rule, as_rules
 
 MAX_LAG = 10_000
 
@@ -29,6 +32,9 @@ class Settings:
     range: ByField[tuple[float, float]] = ()
     noise: ByField[float] = ()
     smoothing: ByField[float] = ()
+    rate: timedelta | None = None  # rates are given as the change in this time
+    alerts: tuple[Rule, ...] = ()
+    alert_probability: float = 0.5
     lag: int = 0
     reorder: float = 0.0  # seconds
     stale_after: float | None = None  # seconds; by default ten of the key's usual pauses
@@ -47,6 +53,8 @@ class Settings:
             noise=as_amounts(given.pop("noise", None), "--noise", "0.02"),
             smoothing=as_amounts(given.pop("smoothing", None), "--smoothing", "10"),
             future_inputs=as_future_inputs(given.pop("future_inputs", None)),
+            rate=as_rate(given.pop("rate", None)),
+            alerts=as_rules(given.pop("alerts", None)),
             **given,
         )
 
@@ -54,6 +62,14 @@ class Settings:
         as_horizon(self.horizon)
         if self.interval is not None:
             as_probability(self.interval)
+        if (
+            not isinstance(self.alert_probability, float)
+            or not 0.01 <= self.alert_probability <= 0.99
+        ):
+            raise UsageError(
+                "--alert-probability takes a number from 0.01 to 0.99, such as 0.2, "
+                f"not {self.alert_probability!r}"
+            )
         if not isinstance(self.lag, int) or not 0 <= self.lag <= MAX_LAG:
             raise UsageError(f"the lag is 0 to {MAX_LAG} readings, not {self.lag!r}")
         if self.lag and self.method == "window":

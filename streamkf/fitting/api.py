@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamkf.errors import UsageError
-from streamkf.filters.arguments import as_rows, as_times, columns_by_name, warn_of_unused_index
+from streamkf.filters.arguments import as_rows, as_times, columns_by_name, with_own_times
 from streamkf.fitting.fitter import Fitter, assembled
 from streamkf.fitting.recording import Recording
 from streamkf.fitting.remarks import warnings
@@ -36,10 +36,10 @@ def fit(
 ) -> Model:
     """Learn a model from readings of shape (steps,) or (steps, channels). NaN is missing.
 
-    The result is an `ar` model, with a period if there are `times`. Irregular times give a
-    `kinematic` one, and so do channels named ("lat", "lon"). Orders and differences that are not
-    given are chosen. `noise_from` is readings of the sensor at rest, and `truth` those of a
-    reference instrument. Raises `ValueError` if nothing can be learned from the readings.
+    The result is an `ar` model, with a period if there are `times` or a data frame has its own.
+    Irregular times give a `kinematic` one, and so do channels named ("lat", "lon"). Orders and
+    differences that are not given are chosen. `noise_from` is readings of the sensor at rest, and
+    `truth` those of a reference instrument. Raises `ValueError` if nothing can be learned.
 
     >>> import streamkf
     >>> true = streamkf.ARModel(streamkf.ARProcess([0.95], 1.0), streamkf.ARProcess([], 4.0))
@@ -50,10 +50,9 @@ def fit(
     scope = Scope(signal_order=signal_order, noise_order=noise_order, differences=differences)
     if noise_from is not None and truth is not None:
         raise UsageError("give noise_from or truth, not both")
-    if channels is not None:
-        readings = columns_by_name(readings, as_names(channels, "channels", None, "value"))
-    if times is None:
-        warn_of_unused_index(readings)
+    wanted = () if channels is None else as_names(channels, "channels", None, "value")
+    readings, times = with_own_times(readings, times, wanted)
+    readings = columns_by_name(readings, wanted)
     width = _width(readings)
     values = as_rows(readings, "readings", width)
     labels = list(getattr(readings, "columns", ()))

@@ -73,14 +73,22 @@ def _blocks(first: int, records: list[Any], refuse: Refuse) -> Iterator[Estimate
 def _block(records: list[Any]) -> Estimates:
     (present,) = set(map(frozenset, records))
     shape: dict[str, Any] = {f.option: True for f in FIELDS if f.option and f.name in present}
+    if "alerts" in present:
+        shape["alerts"] = tuple(dict.fromkeys(chain(*map(itemgetter("alerts"), records))))
+    # What is estimated and not forecast is a rate.
+    first = records[0]
+    shape["rates"] = tuple(name for name in first["estimate"] if name not in first["forecast"])
     columns = {}
     for field in Layout((), (), (), **shape).fields:
-        values = list(map(itemgetter(field.name), records))
-        if field.members:
+        values = list(map(itemgetter(field.written_as), records))
+        if field.within or field.sparse:
+            values = [dict.get(own, name) for own in values for name in shape[str(field.members)]]
+        elif field.members:
             (names,) = set(map(tuple, values))
+            names = tuple(name for name in names if name not in shape["rates"])
             if shape.setdefault(field.members, names) != names:
                 raise ValueError("the forecast is not of what is estimated")
-            values = list(chain.from_iterable(map(dict.values, values)))
+            values = [own[name] for own in values for name in names]
         column = _column(field, values)
         columns[field.name] = column.reshape(len(records), -1) if field.members else column
     stamps = [None if type(time := record["time"]) is str else time for record in records]

@@ -20,7 +20,7 @@ _REACH_METRES = 1000.0
 
 
 @cache
-def _earth() -> "Geod":
+def earth() -> "Geod":
     from pyproj import Geod
 
     return Geod(ellps="WGS84")
@@ -43,7 +43,7 @@ class Plane(NamedTuple):
             return self, (math.nan, math.nan)
         if not self.anchored:
             return Plane(latitude, longitude), (0.0, 0.0)
-        bearing, _, metres = _earth().inv(self.longitude, self.latitude, longitude, latitude)
+        bearing, _, metres = earth().inv(self.longitude, self.latitude, longitude, latitude)
         angle = math.radians(bearing - self.turn)
         return self, (self.x + metres * math.sin(angle), self.y + metres * math.cos(angle))
 
@@ -66,7 +66,7 @@ class Plane(NamedTuple):
     def _anchored_at(self, x: float, y: float) -> "Plane":
         angle = math.degrees(math.atan2(x - self.x, y - self.y))
         metres = math.hypot(x - self.x, y - self.y)
-        longitude, latitude, back = _earth().fwd(
+        longitude, latitude, back = earth().fwd(
             self.longitude, self.latitude, angle + self.turn, metres
         )
         return Plane(latitude, longitude, x, y, (back + 180 - angle) % 360)

@@ -181,6 +181,10 @@ class System:
         factors[self.signal_size :] = factor
         return factors
 
+    def signal_readout(self, step: int) -> Floats:
+        """What the sensor would read of the state if it had no noise."""
+        return self.observation_at(step).matrix * self.noise_factors(0.0)
+
     def rescaled(self, move: Transition, before: float, scale: float) -> Transition:
         """What a change of scale does to correlated noise: the larger, the less is remembered.
 

@@ -10,7 +10,7 @@ import numpy as np
 from streamkf.events import Event, EventKind
 from streamkf.monitor import packing
 from streamkf.monitor.series import has_reading
-from streamkf.records import STATUSES, Estimates, Layout
+from streamkf.records import STATUSES, Estimates, Layout, rows_by_key
 
 MAX_KEYS = 110_000
 MAX_ROWS = 600  # of one key
@@ -91,7 +91,7 @@ class KeyHistories:
             if len(block):
                 by_layout[block.layout].append(block)
         for alike in by_layout.values():
-            self._file(packing.join(alike), now)
+            self._file(Estimates.joined(alike), now)
 
     def file_event(self, event: Event, wall_time: float, now: float) -> None:
         self._revision += 1
@@ -124,7 +124,7 @@ class KeyHistories:
 
     def _file(self, block: Estimates, now: float) -> None:
         self._revision += 1
-        order, ranges = packing.rows_by_key(block.keys)
+        order, ranges = rows_by_key(block.keys)
         table = packing.pack(block)[order]
         packed, row_bytes = table.tobytes(), table[0].nbytes
         present = has_reading(block)[order]

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamkf.arrays import Flags, Floats, Integers
 from streamkf.models.base import named_like_angle
-from streamkf.records import POSITION_CHANNELS, RANGE, SPIKE, STATUSES, STUCK, Estimates, Layout
+from streamkf.records import FAULTS, POSITION_CHANNELS, STATUSES, Estimates, Layout
 
 BAND_95 = 1.959964  # standard deviations either side of a normal variable
 ELLIPSE_95 = 2.447747  # the same for a pair of them
@@ -65,7 +65,7 @@ def is_blamed(block: Estimates, panel: Panel) -> Flags:
     furthest from its estimate."""
     doubted = ~is_believed(block)
     if block.flags is not None and panel.name in block.layout.channels:
-        flagged = np.isin(block.flags, (SPIKE, STUCK, RANGE))
+        flagged = np.isin(block.flags, FAULTS)
         doubted &= flagged[:, block.layout.channels.index(panel.name)] | ~flagged.any(axis=1)
         return doubted
     rows, names = np.flatnonzero(doubted), block.layout.channels
@@ -163,7 +163,7 @@ def recent_nis(block: Estimates, window: int) -> Floats:
 
 
 def panels_of(block: Estimates) -> list[Panel]:
-    """A panel for each estimate, then for each channel that no estimate is named after."""
+    """One for each estimate, each channel that no estimate is named after, and each rate."""
     layout = block.layout
     if is_track(layout):
         if "speed" not in layout.estimates:
@@ -172,7 +172,8 @@ def panels_of(block: Estimates) -> list[Panel]:
         rate = panel_of(block, "east_rate")
         speed = panel_of(block, "speed")
         return [replace(speed, std=rate.std, forecast_std=rate.forecast_std, unit="m/s", least=0)]
-    return [panel_of(block, name) for name in dict.fromkeys(layout.estimates + layout.channels)]
+    names = layout.estimates + layout.channels + layout.rates
+    return [panel_of(block, name) for name in dict.fromkeys(names)]
 
 
 def track_of(block: Estimates, origin_row: int) -> tuple[Panel, Panel]:
@@ -196,10 +197,14 @@ def track_of(block: Estimates, origin_row: int) -> tuple[Panel, Panel]:
 
 
 def panel_of(block: Estimates, name: str) -> Panel:
-    def column(names: tuple[str, ...], table: Floats) -> Floats:
-        return table[:, names.index(name)] if name in names else np.full(len(block), np.nan)
+    def column(names: tuple[str, ...], table: Floats | None) -> Floats:
+        absent = table is None or name not in names
+        return np.full(len(block), np.nan) if absent else np.asarray(table)[:, names.index(name)]
 
     layout = block.layout
+    if name in layout.rates:
+        rate, std = column(layout.rates, block.rate), column(layout.rates, block.rate_std)
+        return Panel(name, column((), None), rate, std, column((), None), column((), None))
     return Panel(
         name,
         column(layout.channels, block.reading),

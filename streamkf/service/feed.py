@@ -93,7 +93,7 @@ class Feed(Processor[Readings, Estimates]):
         def read(reject: Reject) -> Iterator[Readings]:
             assert stream is not None
             clocked = model.period is not None if model else isinstance(settings.horizon, timedelta)
-            stamp = clocked and not regular
+            stamp = (clocked or settings.rate is not None) and not regular
             choices = self._selection, self._read_options
             return read_readings(stream, self._source_name, *choices, reject, stamp_arrival=stamp)
 

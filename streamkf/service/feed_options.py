@@ -31,6 +31,37 @@ RangeOption = Annotated[
 NoiseOption = Annotated[
     Repeated, option("[FIELD=]STD", "With no --model: the sensor's noise, from its data sheet.")
 ]
+SmoothingOption = Annotated[
+    Repeated,
+    option(
+        "[FIELD=]X",
+        "With no --model: 1 is as learned, 10 is calmer and slower, 0 follows the readings.",
+    ),
+]
+GateOption = Annotated[
+    float | None,
+    option(
+        "P",
+        "Pass over a reading outside this probability, such as 0.999; 0 for no gate. "
+        "Default: off with --model, on without.",
+    ),
+]
+AngleOption = Annotated[Repeated, option("FIELD", "A channel in degrees that wraps. Repeatable.")]
+HorizonOption = Annotated[
+    str, option("STEPS|DURATION", "How far ahead to forecast: 24, or 90s, 15min, 6h, 2d.")
+]
+RateOption = Annotated[
+    str | None, option("DURATION", "Give each channel's change in this time, such as 1h.")
+]
+AlertOption = Annotated[
+    Repeated,
+    option(
+        "RULE",
+        "Give the chance that 'FIELD > X' or 'FIELD < X' is true at some time up to the horizon, "
+        "and an event when it is likely. KEY:FIELD is for one key. Repeatable.",
+    ),
+]
+AlertProbabilityOption = Annotated[float, option("P", "The chance at which an alert is raised.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,29 +92,17 @@ class RouteOptions:
 @dataclass(frozen=True, kw_only=True)
 class FilterOptions:
     method: Annotated[str, option("NAME", "ud, sqrt, standard or window.")] = "ud"
-    gate: Annotated[
-        float | None,
-        option(
-            "P",
-            "Pass over a reading outside this probability, such as 0.999; 0 for no gate. "
-            "Default: off with --model, on without.",
-        ),
-    ] = None
+    gate: GateOption = None
     on_divergence: Annotated[str, option("ACTION", "fallback, reset or stop.")] = "fallback"
-    horizon: Annotated[
-        str, option("STEPS|DURATION", "How far ahead to forecast: 24, or 90s, 15min, 6h, 2d.")
-    ] = "1"
+    horizon: HorizonOption = "1"
     interval: IntervalOption = None
     flags: FlagsOption = False
     range: RangeOption = None
     noise: NoiseOption = None
-    smoothing: Annotated[
-        Repeated,
-        option(
-            "[FIELD=]X",
-            "With no --model: 1 is as learned, 10 is calmer and slower, 0 follows the readings.",
-        ),
-    ] = None
+    smoothing: SmoothingOption = None
+    rate: RateOption = None
+    alert: AlertOption = None
+    alert_probability: AlertProbabilityOption = 0.5
     future_input: Annotated[
         Repeated,
         option(
@@ -94,9 +113,7 @@ class FilterOptions:
     ] = None
     lag: Annotated[int, option("STEPS", "Smooth each estimate with this many later readings.")] = 0
     reorder: Annotated[float, option("SECONDS", "Wait this long for readings that are late.")] = 0.0
-    angle: Annotated[Repeated, option("FIELD", "A channel in degrees that wraps. Repeatable.")] = (
-        None
-    )
+    angle: AngleOption = None
     stale_after: Annotated[
         Seconds, option("SECONDS", "Report a key that is silent for this long.")
     ] = None
@@ -110,6 +127,7 @@ class FilterOptions:
 
         same = dict(vars(self))
         angles, future = tuple(same.pop("angle") or ()), same.pop("future_input")
+        same["alerts"] = same.pop("alert")
         return Settings.parsed(**same, angles=angles, future_inputs=future, live=live)
 
 

@@ -80,4 +80,8 @@ class Publishing:
         if self._events is not None:
             fields = {name: getattr(event, name) for name in ("key", "seq", "kind", "message")}
             topic = topic_for(self._events.topic, event.key or "")
-            self.publisher.notify(topic, json.dumps(fields).encode())
+            if event.rule is None:
+                self.publisher.notify(topic, json.dumps(fields).encode())
+            else:  # an alert is said once, so it must outlive a kill
+                payload = json.dumps(fields | {"rule": event.rule}).encode()
+                self.publisher.notify_with_output(topic, payload)

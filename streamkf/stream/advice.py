@@ -9,11 +9,12 @@ from streamkf.errors import UsageError, warn_unused
 from streamkf.filters.linear.arithmetic.compiled_model import in_steps
 from streamkf.filters.linear.future_inputs import planned_inputs
 from streamkf.filters.settings import Settings
-from streamkf.models.base import Model
+from streamkf.models.base import Model, is_angle
 from streamkf.models.checks import suggestion
-from streamkf.records import POSITION_CHANNELS, Readings
+from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings
 
 _log = logging.getLogger("streamkf")
+_HAS_SPEED = "positions have a speed, in metres a second"
 
 
 def advise_on_settings(model: Model | None, settings: Settings) -> None:
@@ -23,6 +24,10 @@ def advise_on_settings(model: Model | None, settings: Settings) -> None:
                 warn_unused(option, "the model says how large the noise is")
         if settings.lag and settings.method != "ud":
             warn_unused("--method", "--lag smooths in the ud form")
+        if settings.rate and model.geodetic:
+            warn_unused("--rate", _HAS_SPEED)
+    if settings.alert_probability != Settings().alert_probability and not settings.alerts:
+        warn_unused("--alert-probability", "there is no --alert")
     if settings.evict_after is not None and not settings.live:
         warn_unused(
             "--evict-after", "no time passes while a file is read; --max-keys bounds memory"
@@ -45,6 +50,9 @@ def advise_on_first_readings(block: Readings, model: Model | None, settings: Set
         if name not in block.channels:
             why = f"{block.keys[0]!r} has no such channel; {suggestion(name, block.channels)}"
             warn_unused(f"--{option} {name}", why)
+    _check_rules(block, model, settings)
+    if settings.rate and np.isnan(block.times).all() and not (model and model.period):
+        raise UsageError("--rate needs times, but the readings have none; --time names the field")
     if model is None and block.channels != POSITION_CHANNELS:
         if isinstance(settings.horizon, timedelta) and np.isnan(block.times).all():
             raise UsageError(
@@ -57,6 +65,7 @@ def advise_on_first_readings(block: Readings, model: Model | None, settings: Set
     elif model is None:
         unused = {
             "--smoothing": bool(settings.smoothing),
+            "--rate": bool(settings.rate),
             "--method": settings.method != "ud",
             "--on-divergence": settings.on_divergence != "fallback",
         }
@@ -65,3 +74,26 @@ def advise_on_first_readings(block: Readings, model: Model | None, settings: Set
     timed = ~np.isnan(block.times) & (True if block.arrived is None else ~block.arrived)
     if settings.reorder and not timed.any():
         warn_unused("--reorder", "the readings have no times of their own; --time names the field")
+
+
+def _check_rules(block: Readings, model: Model | None, settings: Settings) -> None:
+    """A rule that can never be raised is an error, unless other keys may bring its field."""
+    names = tuple(dict.fromkeys(block.channels + (model.states if model else ())))
+    for rule in settings.alerts:
+        place = rule.place_in(names)
+        if block.channels == POSITION_CHANNELS:
+            why = "alerts are for channels, not for positions"
+        elif place is None and not (model and rule.place_in(model.channels)):
+            field = rule.source.rpartition(":")[2]
+            why = f"{block.keys[0]!r} has no field {field!r}; {suggestion(field, names)}"
+        elif place is None:
+            why = f"the model's channels are read as {', '.join(block.channels)}; use those names"
+        elif is_angle(names[place[0]], settings.angles + (model.angles if model else ())):
+            why = "an angle has no above and below"
+        elif place[1] not in (None, DEFAULT_KEY) and set(block.keys) == {DEFAULT_KEY}:
+            why = "the readings have no keys; --key names the field that holds them"
+        else:
+            continue
+        if model or (block.keys[0] == DEFAULT_KEY and not settings.live):
+            raise UsageError(f"--alert {rule.text!r}: {why}")
+        _log.warning("--alert %r may never be raised: %s", rule.text, why)

@@ -2,21 +2,27 @@
 
 from collections import deque
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from streamkf.errors import DivergenceError
 from streamkf.events import Listener
 from streamkf.filters import checkpoint
-from streamkf.filters.estimator import Estimator, Observations, Plain, Rows
+from streamkf.filters.estimator import Estimator, Observations, OnProgress, Plain, Rows
 from streamkf.filters.policies.bounds import Bounds
 from streamkf.filters.settings import Settings
 from streamkf.records import Columns, Estimates, Stamp
 from streamkf.stream import version1
+from streamkf.stream.alerts import AlertStage
 from streamkf.stream.clock import Jump, TimedRows
 from streamkf.stream.key_state import KeyState
 from streamkf.stream.lag import LagStage
+
+if TYPE_CHECKING:
+    from streamkf.stream.rates import RateStage
+
+_NO_FLAGS = np.empty(0, np.uint8)
 
 
 class Interrupted(Exception):
@@ -29,19 +35,34 @@ class Interrupted(Exception):
 class FilterStage:
     """For all the keys that have the same channels. Each key's own filter is in its state."""
 
-    def __init__(self, estimator: Estimator[Any], settings: Settings, emit: Listener) -> None:
-        self.estimator, self._emit = estimator, emit
-        self._lag = LagStage(estimator) if estimator.lag else None
-        self._bounds = Bounds(settings.range, estimator.layout) if settings.range else None
+    def __init__(
+        self,
+        estimator: Estimator[Any],
+        settings: Settings,
+        emit: Listener,
+        rates: "RateStage | None",
+    ) -> None:
+        self.estimator, self._emit, self._rates = estimator, emit, rates
+        self.layout = estimator.layout._replace(rates=rates.names if rates else ())
+        watches = estimator.watches
+        self._alerts = AlertStage(watches, settings, emit) if watches.rules else None
+        self._lag = LagStage(estimator, self.layout) if estimator.lag else None
+        self._bounds = Bounds(settings.range, self.layout) if settings.range else None
 
     def start(self, state: KeyState) -> None:
         state.filter, state.held = self.estimator.start(), deque() if self._lag else None
+        state.rates = None
 
     def filter(self, timed: TimedRows) -> list[Estimates]:
         filters = [state.filter for state in timed.states]
         rows = self.estimator.run(filters, self._observations(timed))
+        flags = rows.flags() if self._rates or self._alerts else _NO_FLAGS
         keys, stamps, columns = self._stamped(rows, timed)
         done = len(keys)
+        if self._rates:
+            self._rates.add(timed.states, columns, flags)
+        if self._alerts:
+            self._alerts.follow(timed.states, columns, flags)
         if self._lag:
             keys, stamps, columns = self._lag.exchange(timed.states, stamps, columns)
         published = [self._published(keys, stamps, columns)] if keys else []
@@ -49,9 +70,9 @@ class FilterStage:
             raise Interrupted(published, _of_key(timed.block.keys[done], rows.failure))
         return published
 
-    def smooth(self, timed: TimedRows) -> Estimates:
+    def smooth(self, timed: TimedRows, progress: OnProgress) -> Estimates:
         """All of one key's rows, each estimated from the whole."""
-        rows = self.estimator.smooth(self._observations(timed))
+        rows = self.estimator.smooth(self._observations(timed), progress)
         columns = self._stamped(rows, timed)
         if rows.failure:
             raise _of_key(timed.block.keys[0], rows.failure)
@@ -76,12 +97,14 @@ class FilterStage:
 
     def dump(self, state: KeyState) -> Plain:
         held = self._lag and self._lag.dump(state)
-        return self.estimator.tag, self.estimator.dump(state.filter), held
+        rates = [self._rates.dump(state.rates)] if self._rates and state.rates else []
+        return self.estimator.tag, self.estimator.dump(state.filter), held, *rates
 
     def load(self, state: KeyState, saved: Plain) -> None:
         tagged = isinstance(saved[0], str)
-        tag, own, held = saved if tagged else version1.tagged(saved, self.estimator)
+        tag, own, held, *rates = saved if tagged else version1.tagged(saved, self.estimator)
         state.filter = self.estimator.load(tag, own)
+        state.rates = self._rates.load(*rates) if self._rates and rates else None
         if self._lag:
             self._lag.load(state, *held)
 
@@ -111,7 +134,7 @@ class FilterStage:
     def _published(self, keys: list[str], stamps: list[Stamp], columns: Columns) -> Estimates:
         if self._bounds:
             self._bounds.enforce(columns)
-        return Estimates.of(self.estimator.layout, keys, stamps, columns)
+        return Estimates.of(self.layout, keys, stamps, columns)
 
 
 def _of_key(key: str, failure: DivergenceError) -> DivergenceError:

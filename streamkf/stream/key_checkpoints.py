@@ -34,6 +34,7 @@ class KeyCheckpoints:
     ) -> None:
         self._model, self._stages, self._reorder = model, stages, reorder
         self._inputs = len(model.inputs) + len(settings.future_fields) if model else 0
+        self._rules = {rule.text for rule in settings.alerts}
         shape = settings.method, settings.lag, ",".join(sorted(settings.angles))
         self.fingerprint = "/".join(map(str, (model.fingerprint if model else "learned", *shape)))
 
@@ -43,6 +44,7 @@ class KeyCheckpoints:
             state.stage and state.stage.dump(state),
             state.undo if state.jump_is_unconfirmed else None,
             self._reorder.dump(state.key),
+            *([state.alerts] if state.alerts else []),
         )
         return checkpoint.pack(self.fingerprint, body)
 
@@ -58,10 +60,11 @@ class KeyCheckpoints:
         Another model's filter is dropped, so the readings that it held back are filtered again.
         """
         with _opened(key, saved) as (fingerprint, body):
-            channels, seq, stale, clock, own, undo, waiting = body
+            channels, seq, stale, clock, own, undo, waiting, *raised = body
             state = KeyState(key, tuple(channels), now)
             state.seq, state.stale = seq, stale
             state.load_clock(clock)
+            state.alerts = alerts = self._still_ruled(*raised) if raised else None
             if fingerprint == self.fingerprint:
                 if own is not None and with_filter:
                     state.stage, state.undo = self._stages.for_channels(state.channels), undo
@@ -70,11 +73,16 @@ class KeyCheckpoints:
                 return state, []
             state.forget_grid()
             lagged = own is not None and fingerprint.split("/")[2] != "0"
-            held = readings_held(state, *_held_in(own)) if lagged else []
+            held = readings_held(state, *_held_in(own)[:2]) if lagged else []
             if held:
                 state = KeyState(key, state.channels, now)
-                state.seq = seq - len(held)
+                state.seq, state.alerts = seq - len(held), alerts
             return state, as_blocks([self._adapted(row) for row in (*held, *rows_in(waiting))])
+
+    def _still_ruled(self, raised: Any) -> dict[str, tuple[int, float]]:
+        """Alerts stay raised through a change of model, but not once their rule is taken away."""
+        pairs = dict(raised).items()
+        return {rule: (int(n), float(since)) for rule, (n, since) in pairs if rule in self._rules}
 
     def _adapted(self, row: HeldReading) -> HeldReading:
         """With the channels and inputs that the present model can take."""

@@ -29,7 +29,7 @@ cdef struct ClockState:
 cdef class KeyState:
     cdef readonly str key
     cdef public long long seq
-    cdef public object stage, filter, held, undo
+    cdef public object stage, filter, held, undo, rates, alerts
     cdef public tuple channels
     cdef public bint stale
     cdef readonly double heard, pause

@@ -9,6 +9,8 @@ class KeyState:
     filter: Any
     held: Any  # rows that wait for a lag to pass
     undo: Any  # the filter before a jump in time that is not yet believed
+    rates: Any  # its `KeyRates`
+    alerts: dict[str, tuple[int, float]] | None  # those that are raised; see `AlertStage`
     stale: bool
     heard: float
     pause: float

@@ -3,13 +3,14 @@
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from operator import attrgetter
+from typing import Any
 
 from streamkf.events import Event
 from streamkf.filters.settings import Settings
 from streamkf.records import Readings
 from streamkf.stream.key_checkpoints import Changes, KeyCheckpoints
 from streamkf.stream.key_state import KeyState, look_up, mark_heard
-from streamkf.stream.staleness import Staleness
+from streamkf.stream.staleness import EVICTED_WATCHED, Staleness
 
 Recall = Callable[[str], bytes | None]
 
@@ -32,6 +33,7 @@ class KeyTable:
         self.owed: list[Readings] = []
         self._changed: dict[str, KeyState] | None = {} if recall else None
         self._changes = Changes()  # with the checkpoints of evicted keys only
+        self._raised: dict[str, Any] = {}  # the alerts of keys that were evicted with no store
         self._rows_heard = 0
 
     def hear(self, block: Readings, start: int, now: float) -> list[KeyState]:
@@ -53,6 +55,7 @@ class KeyTable:
             self.owed += owed
         else:
             state = KeyState(key, channels, now)
+            state.alerts = self._raised.pop(key, None)
         self.states[key] = state
         self._staleness.note_admitted(state)
         if self._recall:
@@ -94,6 +97,10 @@ class KeyTable:
 
     def remove(self, state: KeyState) -> None:
         del self.states[state.key]
+        if state.alerts and not self._recall:
+            self._raised[state.key] = state.alerts
+            if len(self._raised) > max(self._limit, EVICTED_WATCHED):
+                del self._raised[next(iter(self._raised))]
         if self._changed is not None and self._changed.pop(state.key, None) is not None:
             self._changes.checkpoints[state.key] = self._checkpoints.dump(state)
         if self._live:

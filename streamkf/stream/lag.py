@@ -1,6 +1,7 @@
 """Holds each record back until `lag` more readings have revised its estimate."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,8 @@ _Held = tuple[Stamp, list[float]]  # a record's stamp, and its fields that are n
 
 
 class LagStage:
-    def __init__(self, estimator: Estimator[Any]) -> None:
-        self._estimator, self._layout = estimator, estimator.layout
+    def __init__(self, estimator: Estimator[Any], layout: Layout) -> None:
+        self._estimator, self._layout = estimator, layout
         self._fields = [f for f in self._layout.fields[1:] if f.name not in estimator.late]
         self._fields += self._layout.passed_on
         self._width = sum(map(self._layout.width, self._fields))
@@ -54,12 +55,21 @@ class LagStage:
         return [stamp for stamp, _ in due], from_table(table, self._fields, self._layout) | late
 
     def dump(self, state: KeyState) -> Plain:
-        return [field.name for field in self._fields], list(state.held)
+        asked = self._layout.rates, self._layout.alerts
+        return [field.name for field in self._fields], list(state.held), *(asked * any(asked))
 
-    def load(self, state: KeyState, names: list[str], held: list[_Held]) -> None:
-        """The run that held them may have had other fields."""
-        if held and names != [field.name for field in self._fields]:
-            numbers = _rearranged([row for _, row in held], names, self._layout)
+    def load(
+        self,
+        state: KeyState,
+        names: list[str],
+        held: list[_Held],
+        rates: Sequence[str] = (),
+        alerts: Sequence[str] = (),
+    ) -> None:
+        """The run that held them may have had other fields, and other rules."""
+        before = self._layout._replace(rates=tuple(rates), alerts=tuple(alerts))
+        if held and (before, names) != (self._layout, [field.name for field in self._fields]):
+            numbers = _rearranged([row for _, row in held], names, before, self._layout)
             table = as_table(numbers, self._fields).tolist()
             held = [(stamp, row) for (stamp, _), row in zip(held, table, strict=True)]
         state.held = deque(held)
@@ -77,11 +87,18 @@ def readings_held(state: KeyState, names: list[str], held: list[_Held]) -> list[
     ]
 
 
-def _rearranged(rows: list[list[float]], names: list[str], layout: Layout) -> Columns:
+def _rearranged(
+    rows: list[list[float]], names: list[str], before: Layout, layout: Layout
+) -> Columns:
     by_name = {field.name: field for field in (*FIELDS, *TRACK_FIELDS)}
-    columns = from_table(np.array(rows), [by_name[name] for name in names], layout)
-    blank = {
+    columns = from_table(np.array(rows), [by_name[name] for name in names], before)
+    for field in before.fields:
+        if before.members(field) != layout.members(field):
+            del columns[field.name]
+    blank: Columns = {
         f.name: np.full((len(rows), layout.width(f)), np.nan)
         for f in (*layout.fields, *layout.passed_on)
     }
-    return blank | {"flags": flags_of(columns["status"], columns["reading"])} | columns
+    if "status" in columns:  # or both are late, and not held
+        blank["flags"] = flags_of(columns["status"], columns["reading"])
+    return blank | columns

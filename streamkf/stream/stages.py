@@ -1,16 +1,21 @@
 """A filter stage for each set of channels, and a key's move from one to another."""
 
 from collections.abc import MutableMapping
+from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
 from streamkf.errors import UsageError
 from streamkf.events import Listener
 from streamkf.filters.choice import check_usable, estimator_for
+from streamkf.filters.estimator import Estimator
 from streamkf.filters.settings import Settings
-from streamkf.models.base import Model
+from streamkf.models.base import Model, is_angle
 from streamkf.records import Estimates
 from streamkf.stream.filtering import FilterStage
 from streamkf.stream.key_state import KeyState
+
+if TYPE_CHECKING:
+    from streamkf.stream.rates import RateStage
 
 _MAX_NAMINGS = 256
 
@@ -31,8 +36,20 @@ class FilterStages:
             if self._model and len(self._stages) >= _MAX_NAMINGS:
                 raise UsageError(f"the model's channels go by more than {_MAX_NAMINGS} names")
             estimator = estimator_for(channels, self._model, self._settings)
-            stage = self._stages[channels] = FilterStage(estimator, self._settings, self._emit)
+            stage = FilterStage(estimator, self._settings, self._emit, self._rates_for(estimator))
+            self._stages[channels] = stage
         return stage
+
+    def _rates_for(self, estimator: Estimator[Any]) -> "RateStage | None":
+        rate, channels = self._settings.rate, estimator.layout.channels
+        if rate is None or estimator.layout.passed_on:  # positions have a speed
+            return None
+        from streamkf.stream.rates import RateStage
+
+        angles = tuple(name for name in channels if is_angle(name, self._settings.angles))
+        angles += self._model.angles if self._model else ()
+        stage = RateStage(estimator.layout, rate.total_seconds(), angles, estimator.step.period)
+        return stage if stage.names else None
 
     def move(
         self, state: KeyState, stage: FilterStage, channels: tuple[str, ...]

@@ -29,7 +29,7 @@ class Staleness:
 
     def note_evicted(self, state: KeyState) -> None:
         """Keeps the state, without its filter."""
-        state.stage = state.filter = state.held = state.undo = None
+        state.stage = state.filter = state.held = state.undo = state.rates = None
         self._evicted[state.key] = state
         if state.stale:
             self._unwatch(state.key)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from streamkf.arrays import Codes
 from streamkf.events import log_event
-from streamkf.filters.estimator import TimeStep
+from streamkf.filters.estimator import OnProgress, TimeStep, parts_of
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Readings, joined
@@ -50,7 +51,10 @@ def whole_records(
 
 
 def smooth_readings(
-    readings: Iterable[Readings], model: Model | None, settings: Settings
+    readings: Iterable[Readings],
+    model: Model | None,
+    settings: Settings,
+    progress: OnProgress = lambda share: None,
 ) -> tuple[list[Estimates], dict[str, int]]:
     """One block a key, and the counts that an engine would give."""
     stages, count = FilterStages(model, settings, log_event), 0
@@ -67,8 +71,23 @@ def smooth_readings(
         return stages.for_channels(channels).estimator.step
 
     records, dropped = whole_records(advised(), settings.reorder, step_of)
-    smoothed = [stages.for_channels(timed.block.channels).smooth(timed) for timed in records]
+    parts = parts_of(progress, [len(timed.block) for timed in records])
+    smoothed = [
+        stages.for_channels(timed.block.channels).smooth(timed, part)
+        for timed, part in zip(records, parts, strict=True)
+    ]
     return smoothed, {"readings": count, "estimates": sum(map(len, smoothed)), **dropped}
+
+
+def faults_in(block: Readings, settings: Settings, progress: OnProgress) -> Codes:
+    """The flags of one key's readings, as hindsight gives them with no model."""
+    gaps = np.diff(block.times, prepend=np.nan)
+    timed = TimedRows([], block, np.where(gaps > 0, gaps, np.nan), np.arange(len(block)))
+    judging = Settings(angles=settings.angles, range=settings.range, noise=settings.noise)
+    stage = FilterStages(None, judging, lambda event: None).for_channels(block.channels)
+    flags = stage.smooth(timed, progress).flags
+    assert flags is not None
+    return flags
 
 
 def _by_key(timed: TimedRows) -> Iterator[tuple[KeyState, TimedRows]]:

@@ -36,6 +36,24 @@ def open_source(source: str) -> BinaryIO:
         raise UsageError(f"cannot read {source}: {error.strerror}") from None
 
 
+@contextmanager
+def rereadable(source: str) -> Iterator[BinaryIO]:
+    """The source, or a copy of it if it is a pipe."""
+    import shutil
+    import tempfile
+
+    with open_source(source) as stream:
+        if is_regular(stream):
+            yield stream
+            return
+        if stream.isatty():
+            raise UsageError("give a file, or pipe one in")
+        with tempfile.TemporaryFile() as copy:
+            shutil.copyfileobj(stream, copy)
+            copy.seek(0)
+            yield copy
+
+
 def check_target(target: str, *inputs: str | Path | None) -> None:
     """Refuse a target that cannot be written, or that is one of the inputs. Changes nothing."""
     written = _regular_file(target, 1)

@@ -27,7 +27,7 @@ _log = logging.getLogger("streamkf")
 In = TypeVar("In")
 Out = TypeVar("Out")
 
-# Encoded output: (key, payload) for each message, or (None, bytes) for a stream.
+# Encoded output: (key, payload) for each message, or (None, bytes) for a stream or an event.
 EncodedOutput = Sequence[tuple[str | None, bytes]]
 
 MAX_BACKLOG = 2_000  # undelivered messages at which no more input is taken

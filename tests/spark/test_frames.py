@@ -132,6 +132,28 @@ def test_no_model_for_positions_and_for_anything_else(spark, folder):
         assert as_records(estimates.toArrow()) == [{"distance": None} | record for record in right]
 
 
+@pytest.mark.parametrize("model", [None, "model.toml"])
+def test_alerts_and_rates(spark, folder, caplog, model):
+    levels = np.random.default_rng(3).normal(np.linspace(0, 3, 120), 0.05).round(3).tolist()
+    rows = [
+        {"key": key, "time": START + 300 * step, "level": level}
+        for step, level in enumerate(levels)
+        for key in "ab"
+    ]
+    rules = ["level > 2", "b:level < -5"]
+    options = [*(f"--alert={rule}" for rule in rules), "--rate=1h", "--horizon=3"]
+    right = single_process(
+        folder, lines(rows).encode(), *options, *(["-m", model] if model else [])
+    )
+    frame = spark.createDataFrame(shuffled(rows))
+    estimates = filter_dataframe(frame, model, alerts=rules, rate="1h", horizon=3, buckets=2)
+    records = as_records(estimates.drop("distance").toArrow())
+    assert records == right
+    assert records[-1]["alerts"].keys() == {*rules}
+    assert records[-1]["estimate"]["level_rate"] == pytest.approx(0.3, abs=0.1)
+    assert "level > 2: the chance is" in caplog.text
+
+
 def test_times_keep_their_microseconds_and_their_centuries(spark, folder):
     times = [datetime(1400, 1, 1, tzinfo=UTC), datetime(2024, 5, 6, 7, 8, 9, 123_457, tzinfo=UTC)]
     micros = [round(time.timestamp() * 1e6) for time in times]

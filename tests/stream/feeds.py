@@ -11,6 +11,7 @@ from streamkf.stream.engine import Engine
 START = 1_700_000_000.0
 NUMBERS = ("times", "seq", "reading", "estimate", "std", "forecast", "forecast_std", "nis")
 OPTIONAL = ("flags", "forecast_time", "forecast_low", "forecast_high", "distance")
+OPTIONAL += ("rate", "rate_std", "alerts")
 
 
 def block(values, times=None, keys="k", channels=("value",), **more):

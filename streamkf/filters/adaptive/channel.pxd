@@ -3,6 +3,7 @@ from libc cimport math
 
 from streamkf.filters.adaptive.cadence cimport Cadence
 from streamkf.filters.adaptive.forecast.forecaster cimport Forecaster
+from streamkf.filters.adaptive.forecast.passage cimport FirstPassage
 from streamkf.filters.adaptive.faults.gate cimport Gate
 from streamkf.filters.adaptive.estimate.hindsight cimport Hindsight
 from streamkf.filters.adaptive.estimate.history cimport History
@@ -20,6 +21,8 @@ cdef double WIDER_GATE, UNKNOWN_LEVEL, SUSPECT_WEIGHT, UNSURE, SMALLEST, inf, na
 @cython.final
 cdef class Channel:
     cdef object _options
+    cdef FirstPassage _passage
+    cdef list _forecasters
     cdef bint _angle, _gated
     cdef double _probability, _stated_variance
     cdef public Shrinkage shrinkage
@@ -40,6 +43,8 @@ cdef class Channel:
     cdef public double estimate, variance, innovation, nis, forecast, forecast_variance, low, high
 
     cpdef bint is_lost(self) noexcept
+    cpdef double chance(self, double level, double sign)
+    @cython.locals(forecaster=Forecaster)
     cpdef void update(self, double gap, double reading, double sigma, double horizon)
     cpdef bint is_read(self) noexcept
     cdef void _repeat(self)
@@ -47,8 +52,11 @@ cdef class Channel:
     cdef void _warm_up(self, warmup, double reading, double sigma, double horizon)
     cdef void _retime(self, double horizon)
     cdef void _judge(self, double reading, double extra) noexcept
+    @cython.locals(forecaster=Forecaster)
     cdef void _correct(self, double reading, double extra)
     cdef double _use(self, double reading, double sigma, double extra) noexcept
     cdef double _pass_over(self, double reading) noexcept
+    @cython.locals(forecaster=Forecaster)
+    cdef void _move_forecasters(self, double reading, double estimate, double unknown) noexcept
     cdef void _estimate(self, double reading, double share) noexcept
     cdef void _forecast(self, double unknown, double one, double other) noexcept

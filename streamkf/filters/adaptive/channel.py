@@ -3,7 +3,7 @@
 1. The bank predicts it, and the gate judges it.
 2. If it is used, the bank is corrected and every part learns from it. A fault teaches none.
 3. The estimate is the bank's, shrunk towards the reading.
-4. The forecaster guesses the reading at the horizon.
+4. The forecaster guesses the reading at the horizon. With an alert, others guess those before it.
 """
 
 import math
@@ -20,6 +20,7 @@ from streamkf.filters.adaptive.faults.moments import Moments
 from streamkf.filters.adaptive.faults.repeats import Repeats
 from streamkf.filters.adaptive.faults.warmup import Warmup
 from streamkf.filters.adaptive.forecast.forecaster import Forecaster
+from streamkf.filters.adaptive.forecast.passage import FirstPassage, first_chance, spread_horizons
 from streamkf.filters.adaptive.kernels.bank import Bank
 from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.options import normal_bound
@@ -47,6 +48,8 @@ class Channel:
         self.gate, self.smoothing = Gate(options.threshold), Smoothing(options.smoothing)
         self.warmup: Warmup | None = Warmup()
         self.hindsight = Hindsight(options.lag) if options.lag else None
+        self._passage: FirstPassage | None = None
+        self._forecasters: list[Forecaster] = []  # its own, and those of the passage
         self.count = 0  # of the readings that were used
         self.waited = self.missed = 0.0  # seconds since any reading; steps that have had none
         self.precision = 0.0  # the mean of 1 / sigma², where readings state one
@@ -58,7 +61,40 @@ class Channel:
         """End the warm-up, and make the parts that need a scale."""
         self.warmup, self.moments, self.history = None, moments, History(moments.step)
         self.bank = Bank(period, moments.step**2)
+        self.aim_at(horizon)
+
+    def aim_at(self, horizon: float) -> None:
+        """Forecast for this horizon from now on."""
         self.forecaster = self.forecaster_for(horizon)
+        self.watch(False)
+
+    def watch(self, wanted: bool) -> None:
+        """Whether to keep what `chance` needs. It is learned from the history."""
+        if not wanted:
+            self._passage = None
+        elif self._passage is None and self.warmup is None:
+            horizons = spread_horizons(self.forecaster.horizon, self.bank.period)
+            self._passage = FirstPassage([self.forecaster_for(horizon) for horizon in horizons])
+            self._passage.look_ahead(nan, self.estimate, 0.0, self.moments)
+        if self.warmup is None:
+            more = [] if self._passage is None else self._passage.forecasters
+            self._forecasters = [self.forecaster, *more]
+
+    def passage(self) -> FirstPassage | None:
+        return self._passage
+
+    def chance(self, level: float, sign: float) -> float:
+        """That sign · (reading − level) is above zero at some time from now to the horizon."""
+        distance, std = sign * (level - self.estimate), math.sqrt(self.variance)
+        if math.isnan(distance):
+            return nan
+        now = math.erfc(distance / std / math.sqrt(2)) / 2 if std > 0 else float(distance < 0)
+        if self._passage is None:
+            self.watch(True)
+        if self._passage is not None:
+            return max(now, self._passage.chance(level, sign))
+        std = math.sqrt(self.forecast_variance)
+        return max(now, first_chance(distance, std)) if std > 0 else now
 
     def is_lost(self) -> bool:
         """Whether all that it has learned is at odds with the readings, by orders of magnitude."""
@@ -100,7 +136,8 @@ class Channel:
         if self.cadence.period != self.bank.period or horizon != self.forecaster.horizon:
             self._retime(horizon)
         self.bank.predict(gap)
-        self.forecaster.advance(gap)
+        for forecaster in self._forecasters:
+            forecaster.advance(gap)
         # The bank has learned the usual reading's noise. This one's sigma may say more, or less.
         extra = sigma**2 - 1 / self.precision if sigma > 0 and self.precision > 0 else 0.0
         if not math.isnan(reading):
@@ -162,7 +199,7 @@ class Channel:
         if self.cadence.period != self.bank.period:  # the history's steps are no longer steps
             self.bank.set_period(self.cadence.period)
             self.history = History(self.moments.step)
-        self.forecaster = self.forecaster_for(horizon)
+        self.aim_at(horizon)
 
     def _judge(self, reading: float, extra: float) -> None:
         m = self.moments
@@ -179,7 +216,10 @@ class Channel:
         if self.flag == SHIFT:
             bank.widen(UNKNOWN_LEVEL * self.innovation**2)
             if self.gate.is_absurd() or (change < 0 and m.is_counter()):
-                self.forecaster.shift(change)  # a new datum or a reset is no change to forecast
+                for forecaster in self._forecasters:
+                    forecaster.shift(change)  # a new datum or a reset is no change to forecast
+                if self._passage is not None:
+                    self._passage.forget_windows()
         else:
             self.scatter.add(math.sqrt(self.nis))
         if self.hindsight is not None:
@@ -208,7 +248,7 @@ class Channel:
             share = self.shrinkage.for_used(bank, self.scatter.clustering, extra > bank.variance)
             self._estimate(reading, share)
             self.variance += (share * bank.signal) ** 2  # what is left in may be noise after all
-        self.forecaster.update(reading, self.estimate, m)
+        self._move_forecasters(reading, self.estimate, 0.0)
         self._forecast(0.0, 0.0, 0.0)
         if self.flag == OK and self.count <= WARMING:
             self.flag = WARMUP
@@ -224,16 +264,25 @@ class Channel:
                 undone, large = self.gate.chance_undone(), self.gate.is_large()
                 share = self.shrinkage.for_suspect(undone, self.scatter.clustering, large)
         self._estimate(reading, share)
-        if share == 1 and not self.gate.is_absurd():
-            self.forecaster.update(reading, reading, m)
-        else:
-            self.forecaster.project(self.estimate, m)
+        followed = share == 1 and not self.gate.is_absurd()
+        self._move_forecasters(reading if followed else nan, self.estimate, bank.signal_variance)
         if self.flag == SUSPECT:  # the error bars span both outcomes
             self.variance += share * (1 - share) * self.innovation**2
             self._forecast(bank.signal_variance, reading - self.estimate, m.last - self.estimate)
         else:
             self._forecast(bank.signal_variance, 0.0, 0.0)
         return share
+
+    def _move_forecasters(self, reading: float, estimate: float, unknown: float) -> None:
+        """With no reading, they start from the estimate and learn nothing."""
+        m = self.moments
+        for forecaster in self._forecasters:
+            if math.isnan(reading):
+                forecaster.project(estimate, m)
+            else:
+                forecaster.update(reading, estimate, m)
+        if self._passage is not None:
+            self._passage.look_ahead(reading, estimate, unknown, m)
 
     def _estimate(self, reading: float, share: float) -> None:
         """The bank's is kept within the readings seen, and is no surer than their rounding."""

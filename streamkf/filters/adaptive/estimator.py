@@ -13,15 +13,15 @@ from streamkf.filters.adaptive.kernels.rows import FIGURES, AdaptiveColumns
 from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.checkpoint import check_tag
-from streamkf.filters.estimator import Observations, Plain, Rows, TimeStep
+from streamkf.filters.estimator import Observations, OnProgress, Plain, Rows, TimeStep, parts_of
 from streamkf.filters.options import DEFAULT_INTERVAL, check_gate, normal_bound, value_for
 from streamkf.filters.results import Path
+from streamkf.filters.rules import Watches
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model, is_angle
 from streamkf.records import Columns, Layout
 
 MOST_CHANNELS = 256  # of one key; beyond that, the idle one that came first is forgotten
-LEAD_IN = 512  # rows that a smoother first reads backwards, so that it starts with experience
 _FIRST_RELEASE = "learned/1"
 
 
@@ -33,7 +33,11 @@ class AdaptiveEstimator:
     late: tuple[str, ...] = ("status", "estimate", "std", "flags")
 
     def __init__(self, channels: tuple[str, ...], settings: Settings) -> None:
-        self.layout = Layout(channels, channels, channels, flags=True, interval=True)
+        angles = [name for name in channels if is_angle(name, settings.angles)]
+        self.watches = Watches(settings.alerts, channels, but=angles)
+        self.layout = Layout(
+            channels, channels, channels, flags=True, interval=True, alerts=self.watches.texts
+        )
         self.lag, self._settings = settings.lag, settings
         self._threshold = math.nan if settings.gate is None else math.inf
         if settings.gate:
@@ -41,7 +45,7 @@ class AdaptiveEstimator:
             self._threshold = normal_bound(settings.gate)
         horizon = settings.horizon
         # In steps and in seconds.
-        self._horizon = (
+        self._horizon: tuple[float, float] = (
             (0, horizon.total_seconds()) if isinstance(horizon, timedelta) else (horizon, 0)
         )
 
@@ -54,6 +58,7 @@ class AdaptiveEstimator:
             noise=value_for(name, settings.noise, math.nan),
             smoothing=value_for(name, settings.smoothing, 1.0),
             lag=self.lag,
+            watched=any(rule.place_in([name]) for rule in self.watches.rules),
         )
 
     def start(self) -> Sensor:
@@ -71,42 +76,42 @@ class AdaptiveEstimator:
         return sensor
 
     def results(self, states: list[Sensor], observations: Observations) -> AdaptiveColumns:
-        results = AdaptiveColumns(len(states), len(self.layout.channels))
+        rules = len(self.watches.rules)
+        results = AdaptiveColumns(len(states), len(self.layout.channels), rules)
         values, gaps, _, sigmas, *_ = observations
-        results.fill(states, values, gaps, sigmas, *self._horizon)
+        watches = list(map(self.watches.of, observations.keys)) if rules else None
+        results.fill(states, values, gaps, sigmas, *self._horizon, watches)
         return results
 
     def run(self, states: list[Sensor], observations: Observations) -> Rows:
         results = self.results(states, observations)
         columns = columns_of(results)
         del columns["innovation"]
-        return Rows(columns, results.events)
+        return Rows(columns, results.events, live_flags=results.live_flags)
 
     def drain(self, state: Sensor, rows: int) -> Columns:
         results = AdaptiveColumns(rows, len(self.layout.channels))
         results.drain(state)
         return {name: column for name, column in columns_of(results).items() if name in self.late}
 
-    def smooth(self, observations: Observations) -> Rows:
-        """The forecasts are those of a run. All else comes from a second, with a lag of all."""
-        count, causal = len(observations.values), self.start()
-        rows = self.run([causal] * count, observations)
-        counts = any(own.warmup is None and own.moments.is_counter() for own in causal.read)
-        lead = 0 if counts else min(LEAD_IN, count - 1)  # backwards, a counter would be none
-        values, gaps, _, sigmas, *_ = observations
-        order = np.abs(np.arange(-lead, count))
-        between = np.concatenate([[np.nan], gaps[lead:0:-1], gaps[1:]])
-        mirrored = Observations(
-            values[order], between, None, None if sigmas is None else sigmas[order]
-        )
-        lagged = AdaptiveEstimator(self.layout.channels, self._settings)
-        lagged.lag = len(order)
-        state = lagged.start()
-        lagged.results([state] * len(order), mirrored)
-        rows.columns |= {
-            name: column[lead:] for name, column in lagged.drain(state, len(order)).items()
-        }
-        return rows
+    def smooth(self, observations: Observations, progress: OnProgress) -> Rows:
+        """The forecasts are those of a run."""
+        from streamkf.filters.adaptive.smoother.channel import smooth_channel  # it needs SciPy
+
+        count, names, sensor = len(observations.values), self.layout.channels, self.start()
+        results = self.results([sensor] * count, observations)
+        columns, gaps, sigmas = columns_of(results), observations.gaps, observations.sigmas
+        sigmas = np.full(count, np.nan) if sigmas is None else sigmas
+        times = np.append(0, np.nan_to_num(gaps[1:], nan=sensor.cadence.period)).cumsum()
+        parts = parts_of(progress, [1] * len(names))
+        for index, (name, part) in enumerate(zip(names, parts, strict=True)):
+            readings = columns["reading"][:, index]
+            smoothed = smooth_channel(times, readings, sigmas, self._options(name), part)
+            for field, column in smoothed._asdict().items():
+                columns[field][:, index] = column
+        results.fill_status()
+        del columns["innovation"]
+        return Rows(columns, results.events)
 
     def forecast(self, state: Sensor, gaps: Floats, inputs: Floats | None = None) -> Path:
         paths = [forecast_path(channel, gaps.cumsum()) for channel in state.read]
@@ -134,6 +139,8 @@ def columns_of(results: AdaptiveColumns) -> Columns:
     columns = dict(zip(FIGURES, results.figures, strict=True))
     columns.update(status=results.status, nis=results.nis, flags=results.flags)
     columns["forecast_time"] = results.ahead
+    if results.alerts is not None:
+        columns["alerts"] = results.alerts
     return columns
 
 

@@ -15,7 +15,14 @@ from streamkf.filters import checkpoint
 from streamkf.filters.adaptive.estimator import AdaptiveEstimator, columns_of
 from streamkf.filters.adaptive.results import AdaptiveEstimate, AdaptiveRun
 from streamkf.filters.adaptive.summary import summarise
-from streamkf.filters.arguments import as_row, as_rows, as_times, columns_by_name, row_by_name
+from streamkf.filters.arguments import (
+    as_row,
+    as_rows,
+    as_times,
+    columns_by_name,
+    row_by_name,
+    with_own_times,
+)
 from streamkf.filters.estimator import Observations
 from streamkf.filters.grid import gaps_before
 from streamkf.filters.lock import Lock
@@ -109,6 +116,7 @@ class AdaptiveFilter:
         sigmas: ArrayLike | None = None,
     ) -> AdaptiveRun:
         """Filter readings of shape (steps, channels), as `update` would."""
+        readings, times = with_own_times(readings, times, self._channels, self._time)
         table = as_rows(columns_by_name(readings, self._channels), "readings", len(self._channels))
         own = None if sigmas is None else as_rows(sigmas, "sigmas", 1, len(table)).ravel()
         return AdaptiveRun(self._filter(table, times, own))

@@ -11,3 +11,4 @@ class ChannelOptions(NamedTuple):
     noise: float = math.nan  # the sensor's standard deviation
     smoothing: float = 1.0
     lag: int = 0
+    watched: bool = False  # whether an alert may be about it

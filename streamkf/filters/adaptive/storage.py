@@ -1,7 +1,8 @@
 """A sensor's state as plain values, and back.
 
 Version 1 of a part is the list of its public attributes in the order of their names, with each
-array as its little-endian bytes. A change to any part's attributes makes a new version.
+array as its little-endian bytes. A change to any part's attributes makes a new version. A channel
+that an alert watches has one more part, at its end.
 """
 
 import math
@@ -29,35 +30,45 @@ _LONGEST_HISTORY = 2048  # of a channel in the first release
 
 def dump(sensor: Sensor) -> Plain:
     channels = [(name, _dump_channel(channel)) for name, channel in sensor.channels.items()]
-    return _plain(sensor.cadence), sensor.review_at, sensor.shifted_at, dict(sensor.told), channels
+    return (
+        as_plain(sensor.cadence),
+        sensor.review_at,
+        sensor.shifted_at,
+        dict(sensor.told),
+        channels,
+    )
 
 
 def load(saved: Plain, options_of: OptionsOf) -> Sensor:
     sensor = Sensor()
     cadence, sensor.review_at, sensor.shifted_at, sensor.told, channels = saved
-    _fill(sensor.cadence, cadence)
+    fill_from(sensor.cadence, cadence)
     sensor.channels = {name: _load_channel(own, options_of(name)) for name, own in channels}
     return sensor
 
 
 def _dump_channel(channel: Channel) -> Plain:
     times = None if channel.warmup else (channel.bank.period, channel.forecaster.horizon)
-    return times, _plain(channel)
+    passage = channel.passage()
+    return times, as_plain(channel), *([] if passage is None else [as_plain(passage)])
 
 
 def _load_channel(saved: Plain, options: ChannelOptions) -> Channel:
-    channel, (times, parts) = Channel(options), saved
+    channel, (times, parts, *watched) = Channel(options), saved
     if times is not None:
         if not all(0 < seconds < math.inf for seconds in times):
             raise ValueError("its period is impossible")
         channel.start(Moments(0.0, 1.0, 1.0), *times)
-    _fill(channel, parts)
+    fill_from(channel, parts)
     if channel.hindsight is not None:
         channel.hindsight.reopen()
     if times is not None:
         _check_member(channel.bank.best)
         if channel.forecaster.interval.probability != options.probability:
-            channel.forecaster = channel.forecaster_for(channel.forecaster.horizon)
+            channel.aim_at(channel.forecaster.horizon)
+        if watched and options.watched:
+            channel.watch(True)
+            fill_from(channel.passage(), *watched)
     return channel
 
 
@@ -66,17 +77,17 @@ def _check_member(index: int) -> None:
         raise ValueError("it names a candidate that there is not")
 
 
-def _plain(part: Any) -> Plain:
+def as_plain(part: Any) -> Plain:
     if isinstance(part, np.ndarray | array):
         return part.tobytes()
     if isinstance(part, list | deque):
         values = list(part)
     else:
         values = [getattr(part, name) for name in attributes_of(part)]
-    return [value if type(value) in _SCALARS else _plain(value) for value in values]
+    return [value if type(value) in _SCALARS else as_plain(value) for value in values]
 
 
-def _fill(part: Any, saved: Plain) -> None:
+def fill_from(part: Any, saved: Plain) -> None:
     """Into a part that was made with the same options."""
     for name, value in zip(attributes_of(part), saved, strict=True):
         own = getattr(part, name)
@@ -87,18 +98,18 @@ def _fill(part: Any, saved: Plain) -> None:
             own.extend(map(_loaded_row, value))
         elif isinstance(own, list) and own:
             for item, its in zip(own, value, strict=True):
-                _fill(item, its)
+                fill_from(item, its)
         elif type(own) in _SCALARS or isinstance(own, list):
             setattr(part, name, value)
         else:
-            _fill(own, value)
+            fill_from(own, value)
 
 
 def _loaded_row(saved: Plain) -> LaggedRow:
     row = LaggedRow(0, 0.0, 0.0, 0.0)
     if saved[attributes_of(row).index("lagged")] is not None:
         row.lagged = Lagged()
-    _fill(row, saved)
+    fill_from(row, saved)
     _check_member(row.lagged.member if row.lagged else 0)
     return row
 

@@ -1,25 +1,30 @@
 """Filters that all follow one given model."""
 
+from datetime import timedelta
+
 import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.errors import DivergenceError
 from streamkf.filters.arguments import row_scales
 from streamkf.filters.checkpoint import check_tag
-from streamkf.filters.estimator import Observations, Plain, Rows, TimeStep
+from streamkf.filters.estimator import Observations, OnProgress, Plain, Rows, TimeStep
 from streamkf.filters.linear import snapshots
 from streamkf.filters.linear.arithmetic.lagged_states import FixedLag
 from streamkf.filters.linear.compiling import compile_model
 from streamkf.filters.linear.forecasting import forecast_path
 from streamkf.filters.linear.future_inputs import FutureInputs
 from streamkf.filters.linear.keyed_block import KeyedBlock
+from streamkf.filters.linear.passage import SignalPassage
 from streamkf.filters.linear.reading_forecast import ReadingForecast
 from streamkf.filters.linear.smoother import smooth_block
 from streamkf.filters.linear.step import LinearFilter
 from streamkf.filters.policies.policy import Policy
 from streamkf.filters.results import Path
+from streamkf.filters.rules import Watches
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
+from streamkf.models.kinematic import KinematicModel
 from streamkf.records import Columns, Layout, flags_of
 
 
@@ -31,9 +36,14 @@ class LinearEstimator:
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self.step, self.lag = TimeStep(model.period, model.system.continuous), settings.lag
+        self.watches = Watches(settings.alerts, model.channels + model.states, but=model.angles)
         self.layout = Layout(
-            model.channels, model.states, model.states, settings.flags, bool(settings.interval)
+            *(model.channels, model.states, model.states, settings.flags, bool(settings.interval)),
+            alerts=self.watches.texts,
         )
+        self._units = _units(model, settings.rate)
+        self._rescales = bool((self._units != 1).any())
+        self._passage = SignalPassage(model, settings, self._units) if self.watches.rules else None
         self._model = model
         method, lagged = "ud" if self.lag else settings.method, self.lag * len(model.states)
         self._compiled = compiled = compile_model(model, method, settings.horizon, lagged)
@@ -61,7 +71,9 @@ class LinearEstimator:
         return self.finish(block)
 
     def begin(self, states: list[LinearFilter], observations: Observations) -> KeyedBlock:
-        return KeyedBlock(self._compiled, states, observations, self._interval)
+        return KeyedBlock(
+            self._compiled, states, observations, self._interval, self._passage, self.watches
+        )
 
     def finish(self, block: KeyedBlock, failure: DivergenceError | None = None) -> Rows:
         steps = block.steps
@@ -79,6 +91,8 @@ class LinearEstimator:
                 1 if self.step.continuous else self.step.period or np.nan
             )
             columns["forecast_low"], columns["forecast_high"] = block.bounds
+        if self._passage:
+            columns["alerts"] = block.alerts
         if failure:
             columns = {name: column[: steps.done] for name, column in columns.items()}
         if self.layout.flags:
@@ -87,7 +101,13 @@ class LinearEstimator:
             done = slice(steps.done)
             for name, future in self._future.items():
                 columns[name] += future.effect(steps.inputs[done], inputs[done, self._compiled.m :])
-        return Rows(columns, steps.events, failure)
+        return Rows(self._in_units(columns), steps.events, failure)
+
+    def _in_units(self, columns: Columns) -> Columns:
+        if self._rescales:
+            for name in columns.keys() & {"estimate", "std", "forecast", "forecast_std"}:
+                columns[name] = columns[name] * self._units
+        return columns
 
     def _wrapped(self, means: Floats) -> Floats:
         with np.errstate(invalid="ignore"):  # rows after a failure hold anything
@@ -99,14 +119,14 @@ class LinearEstimator:
         means, variances = state.lagged.held(rows)
         unseen = self._compiled.level_readout[:, state.unseen()].any(axis=1)
         means[:, unseen] = variances[:, unseen] = np.nan
-        return {"estimate": self._wrapped(means.copy()), "std": np.sqrt(variances)}
+        return self._in_units({"estimate": self._wrapped(means.copy()), "std": np.sqrt(variances)})
 
-    def smooth(self, observations: Observations) -> Rows:
+    def smooth(self, observations: Observations, progress: OnProgress) -> Rows:
         rows = self.run([self.start()] * len(observations.values), observations)
         if not rows.failure:
             columns = self.block_columns(observations)
-            path, _ = smooth_block(self._model, observations.values, columns, self.policy)
-            rows.columns["estimate"], rows.columns["std"] = path.mean, path.std
+            path, _ = smooth_block(self._model, observations.values, columns, self.policy, progress)
+            rows.columns |= self._in_units({"estimate": path.mean, "std": path.std})
         return rows
 
     def block_columns(self, observations: Observations) -> dict[str, Floats]:
@@ -135,3 +155,10 @@ class LinearEstimator:
 
     def model(self, state: LinearFilter, *, timed: bool) -> None:
         return None
+
+
+def _units(model: Model, rate: timedelta | None) -> Floats:
+    """A kinematic model's rates are for a second, unless another time is asked for."""
+    if rate is None or not isinstance(model, KinematicModel):
+        return np.ones(len(model.states))
+    return np.tile(rate.total_seconds() ** np.arange(model.order + 1), len(model.channels))

@@ -4,6 +4,8 @@ The filter holds them as they were last read. A forecast is linear in them, so e
 adds its step response:  forecast += Σⱼ C(h - j) (u[j] - u[j-1]),  C(s) = E (I + F + … + Fˢ⁻¹) B.
 """
 
+from functools import cache
+
 import numpy as np
 
 from streamkf.arrays import Floats
@@ -31,9 +33,14 @@ def planned_inputs(model: Model | None, settings: Settings) -> dict[str, tuple[f
 
 class FutureInputs:
     def __init__(
-        self, model: Model, compiled: CompiledModel, settings: Settings, readout: Floats
+        self,
+        model: Model,
+        compiled: CompiledModel,
+        settings: Settings,
+        readout: Floats,
+        aheads: Floats | None = None,
     ) -> None:
-        """`readout` is E, of what is forecast."""
+        """`readout` is E, of what is forecast. Each of its rows may have a horizon of its own."""
         ahead = compiled.ahead(1.0)
         self._planned = {
             model.inputs.index(name): steps[: int(ahead) - 1]
@@ -41,8 +48,12 @@ class FutureInputs:
         }
         self._fields = settings.future_fields
         later = range(1, 1 + max(map(len, self._planned.values())))
-        moves = (compiled.transition(0, ahead - step) for step in later)
-        self._responses = [readout @ move.control for move in moves]
+        own = np.full(len(readout), ahead) if aheads is None else aheads
+        response = cache(lambda steps: compiled.transition(0, max(steps, 0)).control)
+        self._responses = [
+            np.array([row @ response(h - step) for row, h in zip(readout, own, strict=True)])
+            for step in later
+        ]
 
     def effect(self, held: Floats, fields: Floats) -> Floats:
         """On each row's forecast. `fields` has a column for each of `Settings.future_fields`."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.events import Event
+from streamkf.filters.estimator import OnProgress
 from streamkf.filters.linear import snapshots
 from streamkf.filters.linear.arithmetic.compiled_model import CompiledModel
 from streamkf.filters.linear.arithmetic.lagged_states import ROUNDING, BackwardRecursion
@@ -18,7 +19,11 @@ _CHUNK_BYTES = 16 << 20
 
 
 def smooth_block(
-    model: Model, readings: Floats, columns: dict[str, Floats], policy: Policy
+    model: Model,
+    readings: Floats,
+    columns: dict[str, Floats],
+    policy: Policy,
+    progress: OnProgress = lambda share: None,
 ) -> tuple[Path, list[Event]]:
     """The backward recursion takes far more room than the estimates, so it is recorded a chunk at
     a time, last first, from the states that a pass forward left."""
@@ -36,6 +41,7 @@ def smooth_block(
     for start in range(0, len(readings), chunk):
         states[start] = snapshots.dump(kf)
         forward(start)
+        progress(start / len(readings) / 2)
     events = kf.events or []
     unseen = compiled.level_readout[:, kf.unseen()].any(axis=1)
 
@@ -50,6 +56,7 @@ def smooth_block(
             forward(start)
         rows, backward = slice(start, start + chunk), recursion.backward(mean, root)
         path.mean[rows], path.covariance[rows] = _revised(compiled, recursion, *backward)
+        progress(1 - start / len(readings) / 2)
     path.mean[:, [model.states.index(name) for name in model.angles]] %= 360
     path.mean[:, unseen] = path.covariance[:, unseen, unseen] = np.nan
     return path, events

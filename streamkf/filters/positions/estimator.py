@@ -1,13 +1,13 @@
 """Filters for positions by a given model, which also report speed and course."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.errors import DivergenceError
 from streamkf.filters.checkpoint import check_tag
-from streamkf.filters.estimator import Observations, Plain, Rows
+from streamkf.filters.estimator import Observations, OnProgress, Plain, Rows
 from streamkf.filters.linear.estimator import LinearEstimator
 from streamkf.filters.linear.step import LinearFilter
 from streamkf.filters.positions.blocks import smooth_positions
@@ -33,9 +33,9 @@ class PositionEstimator:
     tag = "positions/2"
 
     def __init__(self, model: Model, settings: Settings) -> None:
-        self._flat = flat = LinearEstimator(model, settings)
+        self._flat = flat = LinearEstimator(model, replace(settings, rate=None, alerts=()))
         self._model, self.step = model, flat.step
-        self.lag, self.late = flat.lag, flat.late
+        self.lag, self.late, self.watches = flat.lag, flat.late, flat.watches
         motion = ("speed", "course") if len(model.states) > 2 else ()
         self.layout = flat.layout._replace(
             channels=POSITION_CHANNELS,
@@ -78,7 +78,7 @@ class PositionEstimator:
         columns, planes = self._flat.drain(state.kf, rows), state.planes[-rows:]
         return columns | {"estimate": with_motion(to_degrees(planes, columns["estimate"]))}
 
-    def smooth(self, observations: Observations) -> Rows:
+    def smooth(self, observations: Observations, progress: OnProgress) -> Rows:
         rows = self.run([self.start()] * len(observations.values), observations)
         if not rows.failure:
             columns = self._flat.block_columns(observations)

@@ -91,7 +91,7 @@ def _written(fields: tuple[Field, ...]) -> list[Field]:
 def _field_names(layout: Layout) -> list[str]:
     """A reading has its channel's bare name, unless that is another field's, as `status` is."""
     names = [
-        (field.name, f"{member}_{field.name}" if field.members else field.name, member)
+        (field.name, f"{member}_{field.written_as}" if field.members else field.name, member)
         for field in _written(layout.fields)
         for member in layout.members(field) or [""]
     ]

@@ -8,7 +8,7 @@ from typing import Any
 from streamkf.formats.codec import Codec, Head, Payload
 from streamkf.formats.codecs.by_value import read_values
 from streamkf.formats.fields.values import ValueReader
-from streamkf.formats.output.encoder import Encoder, Memo, json_text
+from streamkf.formats.output.encoder import Encoder, Memo, json_text, nested_entries
 from streamkf.formats.output.templates import Template, fill, fill_table
 from streamkf.formats.problems import BadRecord
 from streamkf.formats.text.decoding import Text
@@ -62,14 +62,15 @@ class JsonLinesEncoder(Encoder):
 
     @staticmethod
     def _template(layout: Layout) -> Template:
-        parts = []
-        for field in layout.fields:
+        parts, fields = [], []
+        for name, entries in nested_entries(layout).items():
+            field = entries[0][0]
             value = b'"\0"' if field.labels else b"\0"
-            if field.members:
-                members = (json_text(name) + b":" + value for name in layout.members(field))
-                value = b"{%s}" % b",".join(members)
-            parts.append(json_text(field.name) + b":" + value)
-        return Template.of(layout, b"{%s}\n" % b",".join(parts))
+            if field.members and not field.sparse:
+                value = b"{%s}" % b",".join(json_text(own) + b":" + value for _, own in entries)
+            parts.append(json_text(name) + b":" + value)
+            fields += [field] if field.sparse else [field for field, _ in entries]
+        return Template.of(b"{%s}\n" % b",".join(parts), fields)
 
 
 def _object(columns: Mapping[str, Any]) -> bytes:

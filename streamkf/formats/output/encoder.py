@@ -54,6 +54,14 @@ def entries(layout: Layout) -> list[tuple[Field, str | None]]:
     return [(field, name) for field in layout.fields for name in layout.members(field) or [None]]
 
 
+def nested_entries(layout: Layout) -> dict[str, list[tuple[Field, str | None]]]:
+    """The same, under the name that each is written within."""
+    nested: dict[str, list[tuple[Field, str | None]]] = {}
+    for field, name in entries(layout):
+        nested.setdefault(field.written_as, []).append((field, name))
+    return nested
+
+
 def stamps_of(block: Estimates, field: Field) -> list[Stamp]:
     """A later time is written as the record's own came: as a number in the same unit, or a date."""
     if field.name == "time" or block.stamps.count(None) == len(block):
@@ -109,11 +117,19 @@ def plain_column(block: Estimates, field: Field) -> list[Any]:
     if field.kind is Kind.TEXT:
         return list(column)
     values = np.array(field.labels)[column].tolist() if field.labels else plain_values(column)
-    names = block.layout.members(field)
-    return [dict(zip(names, row, strict=True)) for row in values] if field.members else values
+    if not field.members:
+        return values
+    pairs = (zip(block.layout.members(field), row, strict=True) for row in values)
+    if field.sparse:
+        return [{name: value for name, value in row if value is not None} for row in pairs]
+    return list(map(dict, pairs))
 
 
 def as_records(block: Estimates) -> Iterator[dict[str, Any]]:
-    names = [field.name for field in block.layout.fields]
-    rows = zip(*(plain_column(block, field) for field in block.layout.fields), strict=True)
-    return (dict(zip(names, row, strict=True)) for row in rows)
+    columns: dict[str, list[Any]] = {}
+    for field in block.layout.fields:
+        column = plain_column(block, field)
+        if field.within:
+            column = [own | more for own, more in zip(columns[field.within], column, strict=True)]
+        columns[field.written_as] = column
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))

@@ -9,22 +9,22 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.formats.output.encoder import (
     Memo,
-    entries,
     json_array,
     json_text,
+    plain_column,
     stamps_of,
     times_as_json,
 )
 from streamkf.formats.output.render_rows import render_rows
-from streamkf.records import FIELDS, Estimates, Field, Kind, Layout
+from streamkf.records import FIELDS, Estimates, Field, Kind
 
 _SLICE = 512  # rows rendered at once: their scratch memory is reused, and stays in the cache
 _LABELS = {field.name: [label.encode() for label in field.labels] for field in FIELDS}
 
 
 class Template(NamedTuple):
-    """The text between a row's values, and where each value comes from: source 0 has all the
-    numbers, and each other field has a source of its own."""
+    """The text between a row's values, and where each value comes from: source 0 has the
+    numbers that come in a field's own place, and each other field has a source of its own."""
 
     pieces: list[bytes]
     slots: list[int]
@@ -32,11 +32,13 @@ class Template(NamedTuple):
     others: list[Field]
 
     @classmethod
-    def of(cls, layout: Layout, text: bytes) -> "Template":
-        """NUL marks each value in the text, since neither JSON nor a row of commas has one."""
-        numbers = [field.name for field in layout.fields if field.kind is Kind.NUMBER]
-        others = [field for field in layout.fields if field.kind is not Kind.NUMBER]
-        slots = [1 + others.index(field) if field in others else 0 for field, _ in entries(layout)]
+    def of(cls, text: bytes, fields: list[Field]) -> "Template":
+        """NUL marks each value in the text, since neither JSON nor a row of commas has one.
+        `fields` has the field of each."""
+        every = dict.fromkeys(fields)
+        others = [f for f in every if f.kind is not Kind.NUMBER or f.within or f.sparse]
+        numbers = [field.name for field in every if field not in others]
+        slots = [1 + others.index(field) if field in others else 0 for field in fields]
         return cls(text.split(b"\0"), slots, attrgetter(*numbers), others)
 
 
@@ -58,6 +60,8 @@ def fill(template: Template, block: Estimates, keys: Memo, *, json: bool) -> byt
             sources.append(list(map(keys.__getitem__, column)))
         elif field.kind is Kind.TIME:
             sources.append(times_as_json(column, stamps_of(block, field), quoted=json))
+        elif field.sparse and json:
+            sources.append(list(map(json_text, plain_column(block, field))))
         else:
             sources.append(json_array(column))
     return render_rows(template.pieces, template.slots, sources, rows, json)

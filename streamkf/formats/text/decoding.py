@@ -46,6 +46,11 @@ class Text:
         self._strays = False
         self._settled = False
 
+    @property
+    def encoding(self) -> str:
+        """As far as it has been read."""
+        return "cp1252" if self._strays else self._encoding or "utf-8"
+
     def describe(self) -> str:
         if self._strays:
             return "Windows-1252 (assumed; --encoding names another)"

@@ -11,7 +11,7 @@ from streamkf.records import FIELDS
 _UNIT = re.compile(r"\s*[(\[].*", re.DOTALL)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 # Branches of streamkf's own output that repeat a channel's name but hold no reading.
-DERIVED = ("truth.", *(f"{f.name}." for f in FIELDS if f.members and f.name != "reading"))
+DERIVED = ("truth.", *(f"{f.written_as}." for f in FIELDS if f.members and f.name != "reading"))
 
 
 # Where a known envelope keeps its readings, by a field that gives the envelope away.

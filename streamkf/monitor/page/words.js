@@ -28,6 +28,8 @@ export const EVENTS = {
   clock_reset: ["Clock reset", "warn"],
   fitted: ["Model learned", "busy"],
   stuck: ["Sensor stuck", "bad"],
+  alert: ["Alert", "bad"],
+  alert_cleared: ["Alert cleared", "good"],
 };
 
 export const count = (number) => number.toLocaleString();

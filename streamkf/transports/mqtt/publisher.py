@@ -32,6 +32,11 @@ _TOO_FAST = {0x93, 0x96, 0x97}  # as reasons to disconnect: too many in flight, 
 _OF_A_MESSAGE = {0x87, 0x90, 0x95, 0x99}  # likewise: not authorised, topic, size, payload
 
 
+def _notice(staged: bytes) -> Outgoing:
+    topic, _, payload = staged.partition(b"\0")  # no topic holds one
+    return Outgoing(topic.decode(), payload, False, is_notice=True)
+
+
 class Publisher(Connection, Target[Out]):
     """Publishes the (key, payload) pairs that `encode` makes on `address.topic`, `{key}` filled in.
 
@@ -60,6 +65,7 @@ class Publisher(Connection, Target[Out]):
         )
         self._encode, self._retain, self._status_topic = encode, retain, status_topic
         self._topic_of = topic_of
+        self._notices: list[tuple[None, bytes]] = []
         if status_topic:
             self.refusal_hint = (
                 f". If it has no retained messages, or forbids a last will on {status_topic}, "
@@ -80,12 +86,18 @@ class Publisher(Connection, Target[Out]):
         return self.refusals.latest if self.refusals.count and not self._any_accepted else None
 
     def stage(self, outputs: Sequence[Out]) -> EncodedOutput:
-        return self._encode(outputs)
+        notices, self._notices = self._notices, []
+        return [*notices, *self._encode(outputs)] if notices else self._encode(outputs)
 
     def send(self, encoded: EncodedOutput) -> None:
         template, topic_of, retain = self.address.topic, self._topic_of, self._retain
         self._queue.add(
-            [Outgoing(topic_of(template, key or ""), payload, retain) for key, payload in encoded]
+            [
+                _notice(payload)
+                if key is None
+                else Outgoing(topic_of(template, key), payload, retain)
+                for key, payload in encoded
+            ]
         )
         self.sent += len(encoded)
         self._publish_due(time.monotonic())
@@ -94,6 +106,10 @@ class Publisher(Connection, Target[Out]):
         """Publish something beside the output. If it is refused, it is only logged."""
         self._queue.add([Outgoing(topic, payload, retain, is_notice=True)])
         self.sent += 1
+
+    def notify_with_output(self, topic: str, payload: bytes) -> None:
+        """As `notify`, but staged with the next output, and so stored until it is delivered."""
+        self._notices.append((None, topic.encode() + b"\0" + payload))
 
     def go_online(self) -> None:
         self._online = True

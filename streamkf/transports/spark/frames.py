@@ -46,6 +46,9 @@ def filter_dataframe(
     range: Any = None,
     noise: Any = None,
     smoothing: Any = None,
+    rate: str | timedelta | None = None,
+    alerts: Names = (),
+    alert_probability: float = 0.5,
 ) -> DataFrame:
     """Filter a streaming or batch DataFrame, with one filter for each key.
 
@@ -76,6 +79,9 @@ def filter_dataframe(
         range=range,
         noise=noise,
         smoothing=smoothing,
+        rate=rate,
+        alerts=alerts,
+        alert_probability=alert_probability,
     )
     filtering = Filtering(model, settings, buckets)
     selection = Selection(
@@ -90,4 +96,4 @@ def filter_dataframe(
     rows, table = table_rows(readings, selection, order, buckets)
     adjust = None if isinstance(table.time_type, NumericType) else with_calendar_times
     grouping = Grouping(filtering, table.read, Reports(readings.sparkSession), adjust=adjust)
-    return as_columns(grouping.messages(rows), layout, table.time_type)
+    return as_columns(grouping.messages(rows), layout, filtering.settings, table.time_type)

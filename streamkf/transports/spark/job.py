@@ -74,7 +74,7 @@ class Job:
             estimates = replace(grouping, output_format=self._output.format).messages(rows)
         else:
             messages = replace(grouping, adjust=with_calendar_times).messages(rows)
-            estimates = as_columns(messages, self._layout, None)
+            estimates = as_columns(messages, self._layout, self._filtering.settings, None)
         with closing(Waiter()) as waiter, stopping_on_signals([waiter]):
             outbox = Outbox(waiter)
             if checkpoint:

@@ -17,9 +17,11 @@ from pyspark.sql.types import (
 )
 
 from streamkf.errors import UsageError
+from streamkf.filters.settings import Settings
 from streamkf.formats import Selection
 from streamkf.formats.fields.schema import wanted_channels
-from streamkf.records import FIELDS, Estimates, Field, Kind, Layout, Readings
+from streamkf.formats.output.encoder import nested_entries
+from streamkf.records import Estimates, Field, Kind, Layout, Readings
 from streamkf.transports.spark.buckets import Filtering
 
 
@@ -43,7 +45,9 @@ def with_calendar_times(block: Estimates) -> Estimates:
     return replace(block, stamps=[None] * len(block))
 
 
-def as_columns(messages: DataFrame, layout: Layout | None, time: DataType | None) -> DataFrame:
+def as_columns(
+    messages: DataFrame, layout: Layout | None, settings: Settings, time: DataType | None
+) -> DataFrame:
     """`time` is the type of times that stay as they came: numbers, or timestamps with no zone."""
     kinds = {
         Kind.TEXT: StringType(),
@@ -53,15 +57,18 @@ def as_columns(messages: DataFrame, layout: Layout | None, time: DataType | None
         Kind.NUMBER: DoubleType(),
     }
 
-    def type_of(field: Field) -> DataType:
+    def type_of(entries: list[tuple[Field, str | None]]) -> DataType:
+        field = entries[0][0]
         if not field.members:
             return kinds[field.kind]
-        if layout is None:
+        if layout is None or field.sparse:
             return MapType(StringType(), kinds[field.kind])
-        return StructType([StructField(name, kinds[field.kind]) for name in layout.members(field)])
+        return StructType([StructField(str(name), kinds[field.kind]) for _, name in entries])
 
-    fields = FIELDS if layout is None else layout.fields
-    schema = StructType([StructField(field.name, type_of(field)) for field in fields])
+    rules = tuple(rule.text for rule in settings.alerts)
+    widest = Layout((), (), (), flags=True, interval=True, distance=True, alerts=rules)
+    nested = nested_entries(layout or widest)
+    schema = StructType([StructField(name, type_of(own)) for name, own in nested.items()])
     options = {"mode": "FAILFAST", "timestampNTZFormat": "yyyy-MM-dd'T'HH:mm:ss[.SSSSSS]'Z'"}
     record = sql.from_json(messages["payload"].cast("string"), schema, options)
     return messages.select(sql.inline(sql.array(record)))  # parses once, not once a column

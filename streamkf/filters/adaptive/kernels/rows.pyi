@@ -1,17 +1,20 @@
 from streamkf.arrays import Codes, Floats
 from streamkf.events import Event
 from streamkf.filters.adaptive.sensor import Sensor
+from streamkf.filters.rules import Watch
 
 FIGURES: tuple[str, ...]
 
 class AdaptiveColumns:
     figures: Floats
     flags: Codes
+    live_flags: Codes
     status: Codes
     nis: Floats
     ahead: Floats
+    alerts: Floats | None
     events: list[tuple[int, Event]]
-    def __init__(self, rows: int, width: int) -> None: ...
+    def __init__(self, rows: int, width: int, rules: int = 0) -> None: ...
     def fill(
         self,
         sensors: list[Sensor],
@@ -20,5 +23,7 @@ class AdaptiveColumns:
         sigmas: Floats | None,
         steps: float,
         seconds: float,
+        watches: list[list[Watch]] | None = None,
     ) -> None: ...
     def drain(self, sensor: Sensor) -> None: ...
+    def fill_status(self) -> None: ...

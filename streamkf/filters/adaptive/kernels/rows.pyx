@@ -44,25 +44,34 @@ cdef inline double on_circle(double degrees) noexcept:
 
 
 cdef class AdaptiveColumns:
-    """`figures` has a (rows, channels) table for each of FIGURES. `ahead` is in seconds."""
+    """`figures` has a (rows, channels) table for each of FIGURES. `ahead` is in seconds.
+    With a lag, `flags` are those of earlier rows, and `live_flags` each row's own."""
 
-    cdef readonly cnp.ndarray figures, flags, status, nis, ahead
+    cdef readonly cnp.ndarray figures, flags, live_flags, status, nis, ahead, alerts
     cdef readonly list events
     cdef Py_ssize_t rows, width
 
-    def __cinit__(self, Py_ssize_t rows, Py_ssize_t width):
+    def __cinit__(self, Py_ssize_t rows, Py_ssize_t width, Py_ssize_t rules=0):
+        cdef cnp.npy_intp[2] by_rule = [rows, rules]
         cdef cnp.npy_intp[3] shape = [COUNT, rows, width]
         self.rows, self.width, self.events = rows, width, []
         self.figures = zeros(3, shape, cnp.NPY_DOUBLE)
         self.flags = zeros(2, &shape[1], cnp.NPY_UINT8)
+        self.live_flags = zeros(2, &shape[1], cnp.NPY_UINT8)
+        if rules:
+            self.alerts = zeros(2, by_rule, cnp.NPY_DOUBLE) + NAN
         self.status = zeros(1, &shape[1], cnp.NPY_UINT8)
         self.nis = zeros(1, &shape[1], cnp.NPY_DOUBLE)
         self.ahead = zeros(1, &shape[1], cnp.NPY_DOUBLE)
 
-    def fill(self, list sensors not None, values, gaps, sigmas, double steps, double seconds):
+    def fill(
+        self, list sensors not None, values, gaps, sigmas, double steps, double seconds,
+        list watches=None,
+    ):
         """The horizon is so many `steps` and `seconds`. A gap of NaN is one step.
 
         So is a gap of zero, unless the row brings a channel that this instant has not yet had.
+        `watches` has those of each row.
         """
         cdef Py_ssize_t row, j
         cdef const double* readings = column(values, self.rows * self.width)
@@ -91,6 +100,10 @@ cdef class AdaptiveColumns:
                 channel.update(gap, NAN, NAN, horizon)
                 if channel.hindsight is not None and channel.hindsight.is_due():
                     channel.hindsight.release()
+            if watches is not None:
+                for rule, place, j in watches[row]:
+                    channel = <Channel?> sensor.read[j]
+                    self.alerts[row, place] = channel.chance(rule.level, rule.sign)
             numbers(self.nis)[row] = nis
             numbers(self.ahead)[row] = horizon if seconds or sensor.cadence.count else NAN
             self._put_status(row)
@@ -108,6 +121,11 @@ cdef class AdaptiveColumns:
         for channel in sensor.channels.values():
             channel.hindsight.rows.clear()
             channel.hindsight.reopen()
+
+    def fill_status(self):
+        """After `flags` has been changed."""
+        for row in range(self.rows):
+            self._put_status(row)
 
     cdef Sensor _checked(self, list sensors, Py_ssize_t row):
         if len(sensors) != self.rows or len((<Sensor?> sensors[row]).read) != self.width:
@@ -133,6 +151,7 @@ cdef class AdaptiveColumns:
             self._note(row, sensor.report(channel, was_stuck, reading))
         self._cell(READING, row, j)[0] = reading
         self._cell(INNOVATION, row, j)[0] = channel.innovation
+        (<unsigned char*> numbers(self.live_flags))[row * self.width + j] = channel.flag
         self._put_forecast(channel, row, j)
         if channel.hindsight is None:
             self._put(channel, row, j, channel.flag, channel.estimate, channel.variance)

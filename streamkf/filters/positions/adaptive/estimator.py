@@ -9,7 +9,7 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.events import Event, EventKind
-from streamkf.filters.estimator import Observations, Plain, Rows, TimeStep
+from streamkf.filters.estimator import Observations, OnProgress, Plain, Rows, TimeStep
 from streamkf.filters.options import DEFAULT_INTERVAL, normal_bound, value_for
 from streamkf.filters.positions.adaptive import fields, storage
 from streamkf.filters.positions.adaptive.backward import forget_before
@@ -18,6 +18,7 @@ from streamkf.filters.positions.adaptive.first_release import last_estimates
 from streamkf.filters.positions.adaptive.track import HeldRow, StatedFix, Track
 from streamkf.filters.positions.projection import project
 from streamkf.filters.results import Path
+from streamkf.filters.rules import Watches
 from streamkf.filters.settings import Settings
 from streamkf.records import (
     MISSING,
@@ -49,6 +50,7 @@ class TrackEstimator:
 
     tag = "track/1"
     step = TimeStep(spaces_times=True)
+    watches = Watches((), ())
     late: tuple[str, ...] = ("status", "estimate", "std", "flags", "distance")
     layout = Layout(
         POSITION_CHANNELS,
@@ -87,10 +89,10 @@ class TrackEstimator:
     def drain(self, state: Track, rows: int) -> Columns:
         return fields.estimate_columns(fields.estimate_rows(state, rows))
 
-    def smooth(self, observations: Observations) -> Rows:
+    def smooth(self, observations: Observations, progress: OnProgress) -> Rows:
         track, count, rows = self.start(), len(observations.values), Rows({})
-        for _ in self._filter([track] * count, observations, rows):
-            pass
+        for row, _ in enumerate(self._filter([track] * count, observations, rows)):
+            progress(row / count)
         rows.columns |= self.drain(track, count)
         return rows
 

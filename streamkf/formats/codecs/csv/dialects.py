@@ -59,7 +59,7 @@ def _rtklib_layout(lines: Sequence[str]) -> TableLayout | None:
         if (match := _RTKLIB.match(line)) and _RTKLIB_WEEK.match(row):
             splitter = Splitter(SPACES if match[2] == " " else match[2])
             header = [f"{match[1]} week", "tow", *map(str.strip, splitter.split(line[1:])[1:])]
-            return TableLayout(splitter, header, index + 1, len(header))
+            return TableLayout(splitter, header, index + 1, len(header), header_row=index)
     return None
 
 
@@ -71,7 +71,7 @@ def _campbell_layout(lines: Sequence[str]) -> TableLayout | None:
     # Rows of units and of processing follow, unless they were left out.
     kinds = ({*map(kind_of, splitter.split(line))} for line in lines[2:4])
     first_row = next((i for i, row in enumerate(kinds, 2) if "time" in row), 4)
-    return TableLayout(splitter, header, first_row, len(header))
+    return TableLayout(splitter, header, first_row, len(header), header_row=1)
 
 
 def find_dialect(lines: Sequence[str], layout: TableLayout) -> Dialect:

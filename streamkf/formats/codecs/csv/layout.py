@@ -39,6 +39,7 @@ class TableLayout:
     first_row: int  # the index of its line
     width: int
     above_header: Sequence[str] = ()
+    header_row: int | None = None  # the index of its line
 
 
 def infer_layout(
@@ -185,7 +186,7 @@ def _lay_out(
         if best < i < first and _is_damaged_row(splitter.split(lines[i]), usual[0])
     )
     above = splitter.split(lines[best - 1]) if best and not splitter.aligned else ()
-    return TableLayout(splitter, stacked(above, header), next(early, first), width, above)
+    return TableLayout(splitter, stacked(above, header), next(early, first), width, above, best)
 
 
 def stacked(above: Sequence[str], header: list[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -40,22 +41,33 @@ def read_table(
     reject: Reject,
     arrival: Callable[[], float | None],
 ) -> Iterator[list[Readings]]:
+    if table := open_table(text, selection, options, reject):
+        yield from table.blocks(arrival)
+
+
+def open_table(
+    text: Text,
+    selection: Selection,
+    options: ReadOptions,
+    reject: Reject,
+    layout: TableLayout | None = None,
+) -> "TableReader | None":
+    """None for an input that is empty. The layout is worked out, unless it is given."""
+
     def refuse(line: int, reason: str) -> None:
         reject(f"{text.name}:{line}", reason)
 
     try:
-        found = _find_layout(text, selection, options)
-        if found is None:
+        if layout is not None:
+            found: Any = layout, next(text.preview_lines(None))[1][:_MOST_TITLE_LINES]
+        elif (found := _find_layout(text, selection, options)) is None:
             deque(text.take_lines(refuse), maxlen=0)  # to report the lines that were too long
-            return
-        table = _TableReader(text, *found, selection, options, refuse)
+            return None
+        return TableReader(text, found[0], found[1], selection, options, refuse)
     except Ambiguous as error:
         raise InputError(f"{text.name}: {error}") from None
     except BadRecord as error:
         raise UsageError(f"{text.name}: {error}") from None
-    for first, rows in whole_rows(text, table.layout, refuse):
-        table.add(rows, first, arrival())
-        yield table.assembler.drain()
 
 
 def table_records(text: Text, selection: Selection, options: ReadOptions) -> Iterator[Any]:
@@ -99,7 +111,11 @@ def _find_layout(
     return None
 
 
-class _TableReader:
+class TableReader:
+    """With `keeps_rows`, a row whose cell is no number is still read, with that one missing."""
+
+    keeps_rows = False
+
     def __init__(
         self,
         text: Text,
@@ -124,6 +140,12 @@ class _TableReader:
         header = layout.header or columns.invented_names(rows, layout.width, selection)
         self._begin(header, rows, layout.width)
         self._announce(rows)
+        self.decimal = decimal
+
+    def blocks(self, arrival: Callable[[], float | None]) -> Iterator[list[Readings]]:
+        for first, rows in whole_rows(self._text, self.layout, self._refuse):
+            self.add(rows, first, arrival())
+            yield self.assembler.drain()
 
     def add(self, rows: list[list[str]], first: int, arrival: float | None) -> None:
         index = 0
@@ -138,6 +160,9 @@ class _TableReader:
             except BadRecord as error:
                 if not self._is_heading(rows, index):
                     self._refuse(first + index, str(error))
+                    if self.keeps_rows:
+                        with suppress(BadRecord, Ambiguous):
+                            self._add_row(self._numbers_only(rows[index]), first + index, arrival)
             except Ambiguous as error:
                 raise InputError(f"{self._text.name}:{first + index}: {error}") from None
             index += 1
@@ -178,7 +203,7 @@ class _TableReader:
         }
         used |= {*schema.keys, *(schema.clock.roles.values() if schema.clock else ())}
 
-        self._schema, self._channels, self._header = schema, channels, header
+        self.schema, self._channels, self._header = schema, channels, header
         self._needed = max(index for index in used if index is not None) + 1
         self._ragged = width < len(names)
         self._absent = ""
@@ -188,6 +213,10 @@ class _TableReader:
 
     def _read(self, cell: str) -> float | None:
         return self._context.numbers.read_or_none(cell)
+
+    def _numbers_only(self, row: list[str]) -> list[str]:
+        read = self.schema.columns(self._channels).indexes
+        return ["" if i in read and self._read(c) is None else c for i, c in enumerate(row)]
 
     def _require_columns(self, schema: Schema) -> None:
         selection, wanted = self._context.selection, self.assembler.wanted
@@ -212,7 +241,7 @@ class _TableReader:
             schema.require(selection.sigma, "--sigma")
 
     def _add_row(self, row: list[str], line: int, arrival: float | None) -> None:
-        schema, width = self._schema, len(self._schema.names)
+        schema, width = self.schema, len(self.schema.names)
         if not "".join(row).strip(" \t\0\x1a"):
             if width == 1 and row:  # a quoted empty cell, as opposed to an empty line
                 self.assembler.add(schema, [""], schema.key_of([""], None), line, arrival)
@@ -243,7 +272,7 @@ class _TableReader:
         if cells != self._header:
             sample = [row for row in islice(rows, index + 1, index + 200) if len(row) == len(cells)]
             sample = [row for row in sample if not all(map(RDB_FORMAT.fullmatch, row))]
-            earlier = self._schema.samples
+            earlier = self.schema.samples
             known = [str(next(iter(earlier.get(name, ())), "")) for name in cells]
             try:
                 self._begin(cells, sample or [known], len(cells))
@@ -252,7 +281,7 @@ class _TableReader:
         return True
 
     def _announce(self, rows: list[list[str]]) -> None:
-        schema, layout = self._schema, self.layout
+        schema, layout = self.schema, self.layout
         read = [
             schema.names[index]
             for index in schema.columns(self._channels).indexes

@@ -12,7 +12,7 @@ from streamkf.formats.text.json_lines import Refuse, Skip, Values
 from streamkf.formats.text.numbers import is_plain
 from streamkf.records import FIELDS, Kind
 
-_NESTED = {field.name for field in FIELDS if field.members}
+_NESTED = {field.written_as for field in FIELDS if field.members}
 _TIMES = [field.name for field in FIELDS if field.kind is Kind.TIME]
 _BLOCK = 8192
 

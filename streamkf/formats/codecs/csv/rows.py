@@ -29,7 +29,7 @@ def split_rows(lines: list[str], splitter: Splitter) -> list[list[str]]:
             return rows
     rows, index = [], 0
     while index < len(lines):
-        count = _lines_in_row(lines, index, splitter.separator)
+        count = lines_in_row(lines, index, splitter.separator)
         text = " ".join(lines[index : index + count])
         rows += [splitter.split(text) if text else [], *[[]] * (count - 1)]
         index += count
@@ -41,7 +41,7 @@ def with_cells_joined(lines: list[str]) -> list[str]:
     lines = list(lines)
     for index, line in enumerate(lines):
         if line.count('"') % 2 and not is_comment(line):
-            count = max(_lines_in_row(lines, index, separator) for separator in ",;\t")
+            count = max(lines_in_row(lines, index, separator) for separator in ",;\t")
             row = " ".join(lines[index : index + count])
             lines[index : index + count] = [row, *[""] * (count - 1)]
     return lines
@@ -51,7 +51,7 @@ def _opens_quote(line: str, separator: str) -> bool:
     return line.count('"') % 2 == 1 and line[: line.rindex('"')].rstrip(" ")[-1:] in (separator, "")
 
 
-def _lines_in_row(lines: list[str], index: int, separator: str) -> int:
+def lines_in_row(lines: list[str], index: int, separator: str) -> int:
     """A quoted cell may hold line breaks, but a stray quote must not swallow the rows below."""
     if _opens_quote(lines[index], separator):
         for count, line in enumerate(lines[index + 1 : index + _MOST_LINES_IN_A_ROW], 2):

@@ -2,8 +2,9 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from streamkf.formats.output.encoder import Encoder, Memo, entries
@@ -29,8 +30,26 @@ def csv_cell(text: str) -> bytes:
     return text.encode(errors="replace")
 
 
-def _columns(layout: Layout) -> list[str]:
-    return [f.name if name is None else f"{f.name}.{name}" for f, name in entries(layout)]
+def column_names(layout: Layout) -> list[str]:
+    return [f.name if name is None else f"{f.written_as}.{name}" for f, name in entries(layout)]
+
+
+def _template(layout: Layout, cells: list[bytes]) -> Template:
+    return Template.of(b",".join(cells) + b"\n", [field for field, _ in entries(layout)])
+
+
+def _rank(column: str, columns: Container[str]) -> int:
+    """That of its field. A rate is told from a model's state of that name by having no forecast."""
+    field, _, name = column.partition(".")
+    forecast = {"estimate": "forecast", "std": "forecast_std"}.get(field)
+    if forecast and f"{forecast}.{name}" not in columns:
+        field = next(own.name for own in FIELDS if own.within == field)
+    return _RANKS[field]
+
+
+def in_order(columns: list[str]) -> list[str]:
+    """Those of several layouts, field by field."""
+    return sorted(columns, key=partial(_rank, columns={*columns}))
 
 
 def _header(columns: list[str]) -> bytes:
@@ -45,15 +64,16 @@ class CsvEncoder(Encoder):
         self._columns: list[str] = []
         self._keys, self._templates = Memo(csv_cell), Memo(self._template, 1000)
         self._alone = Memo(self._template_with_header, 1000)
-        self._left_out: dict[str, Any] = {}  # the options of a layout that the file has no room for
+        self._resumed: list[str] = []
+        self._fitting = Memo(self._fitted, 1000)
 
     def encode(self, block: Estimates) -> bytes:
         if not len(block):
             return b""
-        if self._left_out:
-            block = replace(block, layout=block.layout._replace(**self._left_out))
+        if self._resumed:
+            block = self._as_resumed(block)
         known = block.layout in self._templates
-        header = b"" if known else self._make_room(_columns(block.layout))
+        header = b"" if known else self._make_room(column_names(block.layout))
         return header + fill(self._templates[block.layout], block, self._keys, json=False)
 
     def messages(self, block: Estimates) -> list[tuple[str, bytes]]:
@@ -67,9 +87,25 @@ class CsvEncoder(Encoder):
     def resume(self, state: Any) -> None:
         self._columns = list(state or ())
         self._templates.clear()
-        present = {name.partition(".")[0] for name in self._columns}
-        lacking = (field for field in FIELDS if present and field.name not in present)
-        self._left_out = {field.option: False for field in lacking if field.option}
+        self._resumed = list(self._columns)
+        self._fitting.clear()
+
+    def _as_resumed(self, block: Estimates) -> Estimates:
+        layout = self._fitting[block.layout]
+        rules = list(map(block.layout.alerts.index, layout.alerts))
+        alerts = None if block.alerts is None else block.alerts[:, rules]
+        return replace(block, layout=layout, alerts=alerts)
+
+    def _fitted(self, layout: Layout) -> Layout:
+        """Less the fields and the rules that the resumed file has no column for."""
+        present = {_rank(name, self._resumed) for name in self._resumed}
+        lacking = {f.option for f in FIELDS if f.option and _RANKS[f.name] not in present}
+        rules = (name.removeprefix("alerts.") for name in self._resumed)
+        fitted = layout._replace(**{name: Layout._field_defaults[name] for name in lacking})
+        fitted = fitted._replace(alerts=tuple(rule for rule in rules if rule in layout.alerts))
+        if fitted.rates != layout.rates or len(fitted.alerts) < len(layout.alerts):
+            _log.warning("the CSV output keeps its columns; a new file will have the new ones")
+        return fitted
 
     def _make_room(self, needed: list[str]) -> bytes:
         places = {name: place for place, name in enumerate(self._columns)}
@@ -80,19 +116,18 @@ class CsvEncoder(Encoder):
             _log.warning("the CSV output gets a new header for new channels; JSON Lines needs none")
         # Rows are rendered in their own order, so the newcomer's columns keep theirs.
         kept = [name for name in self._columns if name not in needed]
-        self._columns = sorted(kept + needed, key=lambda name: _RANKS[name.partition(".")[0]])
+        self._columns = in_order(kept + needed)
         self._templates.clear()
         return _header(self._columns)
 
     def _template(self, layout: Layout) -> Template:
-        own = set(_columns(layout))
-        row = b",".join(b"\0" if name in own else b"" for name in self._columns)
-        return Template.of(layout, row + b"\n")
+        own = set(column_names(layout))
+        return _template(layout, [b"\0" if name in own else b"" for name in self._columns])
 
     @staticmethod
     def _template_with_header(layout: Layout) -> Template:
-        columns = _columns(layout)
-        template = Template.of(layout, b",".join([b"\0"] * len(columns)) + b"\n")
+        columns = column_names(layout)
+        template = _template(layout, [b"\0"] * len(columns))
         return template._replace(pieces=[_header(columns), *template.pieces[1:]])
 
 
