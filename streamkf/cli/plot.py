@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, tzinfo
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from streamkf.errors import InputError, StreamkfError, UsageError
+from streamkf.errors import InputError, StreamkfError, UsageError, warn_unused
+from streamkf.filters.options import DEFAULT_INTERVAL
 from streamkf.service.bad_records import BadRecords
+from streamkf.service.feed_options import AlertOption, AlertProbabilityOption, RateOption
 from streamkf.service.input_options import InputOptions
 from streamkf.service.options import ModelFile, Repeated, SourcePath, option, warn_unused_group
 from streamkf.transports import files
 
 if TYPE_CHECKING:
+    from streamkf.filters.settings import Settings
     from streamkf.records import Estimates
 
 
@@ -35,28 +38,43 @@ def plot(
     only: Annotated[Repeated, option("KEY", "Draw this key. Repeatable. Default: six.")] = None,
     since: Annotated[str | None, option("TIME", "Draw from here: ISO 8601, or a number.")] = None,
     until: Annotated[str | None, option("TIME", "Draw up to here.")] = None,
+    horizon: Annotated[
+        str | None, option("STEPS|DURATION", "How far ahead the forecasts are. Default: 1.")
+    ] = None,
+    alert: AlertOption = None,
+    alert_probability: AlertProbabilityOption = 0.5,
+    rate: RateOption = None,
     title: Annotated[str, option("TEXT", "A heading.", show_default=False)] = "",
 ) -> None:
-    """Draw readings, estimates and their 95% band as a PNG or an SVG.
+    """Draw readings, estimates, forecasts, flags and alerts.
 
     SOURCE is the output of `streamkf run`, or any file of readings, which is filtered first.
+    Each forecast is drawn at the time that it was for. The picture is a PNG or an SVG.
 
     \b
     Examples:
       streamkf plot estimates.jsonl --output estimates.png
+      streamkf plot levels.csv --horizon 6h --alert 'level > 3' --output flood.png
       streamkf plot levels.csv --model gauge.toml --diagnostics --output fit.svg
     """
     image_format = _image_format(output)
     if find_spec("matplotlib") is None:
         raise StreamkfError("plots need Matplotlib: pip install matplotlib")
+    from streamkf.filters.settings import Settings
     from streamkf.formats.times.zones import find_zone
     from streamkf.monitor.plot import choice
 
+    settings = Settings.parsed(
+        horizon=horizon or 1, alerts=alert, alert_probability=alert_probability, rate=rate
+    )
+    if diagnostics and horizon:
+        warn_unused("--horizon", "--diagnostics looks one step ahead")
+        settings = replace(settings, horizon=1)
     files.check_target(output, source, model)
     zone = find_zone(reading.read_options().timezone or "UTC") or UTC
     span = _moment("--since", since, zone, -math.inf), _moment("--until", until, zone, math.inf)
     name, bad = files.source_name(source), BadRecords()
-    with _rereadable(source) as stream:
+    with files.rereadable(source) as stream:
         if _holds_estimates(stream, name):
             from streamkf.formats import read_estimates
 
@@ -65,10 +83,16 @@ def plot(
             warn_unused_group(
                 reading, f"{name} holds estimates already", but=("channel", "timezone")
             )
+            for flag in filter({"--alert": alert, "--rate": rate}.get, ("--alert", "--rate")):
+                warn_unused(flag, f"{name} holds estimates already; give it to streamkf run")
+            ahead = settings.horizon if horizon else None
             blocks = choice.of_keys(read_estimates(stream, name, bad), only or ())
             quantities = reading.channel or []
         else:
-            blocks, quantities = _filtered(stream, name, bad, reading, model, only or ()), []
+            # Only an interval says when a model's forecasts are for.
+            settings = replace(settings, interval=None if diagnostics else DEFAULT_INTERVAL)
+            blocks = _filtered(stream, name, bad, reading, model, settings, only or ())
+            ahead, quantities = settings.horizon, []
         sections = choice.sections_of(choice.between(blocks, *span), quantities)
     if not sections:
         if since or until:
@@ -77,6 +101,7 @@ def plot(
 
     from streamkf.monitor.plot.picture import render
 
+    sections = [replace(one, horizon=ahead, threshold=alert_probability) for one in sections]
     image = render(sections, image_format, title=title, diagnose=diagnostics, zone=zone)
     with files.open_target(output) as target:
         target.write(image)
@@ -107,24 +132,6 @@ def _moment(flag: str, text: str | None, zone: tzinfo, default: float) -> float:
     return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
 
 
-@contextmanager
-def _rereadable(source: str) -> Iterator[BinaryIO]:
-    """The source, or a copy of it if it is a pipe: it is read once to see what it holds."""
-    import shutil
-    import tempfile
-
-    with files.open_source(source) as stream:
-        if files.is_regular(stream):
-            yield stream
-            return
-        if stream.isatty():
-            raise UsageError("give a file to draw, or pipe one in")
-        with tempfile.TemporaryFile() as copy:
-            shutil.copyfileobj(stream, copy)
-            copy.seek(0)
-            yield copy
-
-
 def _holds_estimates(stream: BinaryIO, name: str) -> bool:
     from streamkf.formats import read_estimates
 
@@ -143,9 +150,9 @@ def _filtered(
     bad: BadRecords,
     reading: InputOptions,
     model_file: Path | None,
+    settings: "Settings",
     keys: Sequence[str],
 ) -> Iterator["Estimates"]:
-    from streamkf.filters.settings import Settings
     from streamkf.formats import read_readings
     from streamkf.models.files import load_model
     from streamkf.monitor.plot.choice import of_keys
@@ -153,7 +160,7 @@ def _filtered(
 
     model = load_model(model_file) if model_file else None
     selection = reading.selection_for(model)
-    engine = Engine(model, Settings())
+    engine = Engine(model, settings)
     for block in of_keys(read_readings(stream, name, selection, reading.read_options(), bad), keys):
         yield from engine.process(block)
     yield from engine.finish()

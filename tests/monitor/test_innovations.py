@@ -5,9 +5,9 @@ from statsmodels.tsa.stattools import acf
 import streamkf
 from streamkf import KinematicModel, SensorNoise
 from streamkf.filters.settings import Settings
-from streamkf.monitor import packing, series
+from streamkf.monitor import series
 from streamkf.monitor.plot import innovations
-from streamkf.records import Readings
+from streamkf.records import Estimates, Readings
 from streamkf.stream.engine import Engine
 from tests.monitor.oracle import filtered
 from tests.positions.journeys import travel
@@ -43,7 +43,7 @@ def run(model, values, times, **settings):
     rows = len(times)
     engine = Engine(model, Settings(**settings))
     readings = Readings(["k"] * rows, times, times.tolist(), model.channels, values)
-    return packing.join([*engine.process(readings), *engine.finish()])
+    return Estimates.joined([*engine.process(readings), *engine.finish()])
 
 
 def test_at_uneven_times_they_have_the_filters_signs_and_sizes():

@@ -12,8 +12,10 @@ from matplotlib.image import imread
 from streamkf.errors import UsageError
 from streamkf.monitor.plot import choice, style, thinning
 from streamkf.monitor.plot.picture import render
+from tests.adaptive.signals import noise
 from tests.monitor.blocks import START, block, track
 from tests.monitor.oracle import filtered
+from tests.stream import feeds
 
 
 def texts(svg):
@@ -114,3 +116,20 @@ def test_quantities_are_chosen_by_name():
     assert [panel.name for panel in section.panels] == ["Water Level"]
     with pytest.raises(UsageError, match="there are 'Water Level', 'flow'"):
         choice.sections_of(rows, ["depth"])
+
+
+def test_a_forecast_is_drawn_at_its_time_and_a_flag_on_its_own_channel():
+    values = (
+        np.column_stack([np.repeat([1.0, 2.0], 200), np.ones(400)]) + 0.01 * noise(400)[:, None]
+    )
+    values[100, 1] = 50
+    feed = feeds.block(values, feeds.START + 60 * np.arange(400), channels=("a", "b"))
+    png = render(choice.sections_of(feeds.Rig(None, horizon=100).feed(feed).out, ()), "png")
+
+    def rise(colour):  # where the line reaches the top of the first panel
+        points = where(png, colour)
+        return points[points[:, 0] < points[:, 0].min() + 0.03, 1].min()
+
+    assert rise(style.FORECAST) - rise(style.ESTIMATE) == pytest.approx(0.23, abs=0.03)
+    spikes = where(png, style.OUTLIER)
+    assert (spikes[spikes[:, 1] < 0.4, 0] > 0.38).all() and (spikes[:, 1] < 0.4).any()

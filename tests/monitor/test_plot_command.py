@@ -95,3 +95,26 @@ def test_a_bad_call_is_explained_and_leaves_the_picture(line, status, message, c
     assert streamkf(f"plot {line}") == status
     assert message in capsys.readouterr().err
     assert Path("kept.png").read_text() == "as it was"
+
+
+def test_forecasts_rates_and_alerts_are_drawn_from_readings_and_from_a_run():
+    options = "--horizon 6h --alert level>0.9 --rate 1h"
+    direct = drawn(f"in.csv --only upper {options}")
+    shown = {
+        "forecast, 6 h ahead",
+        "forecast band",
+        "level>0.9",
+        "alert up",
+        "chance",
+        "level_rate",
+    }
+    assert shown <= set(texts(direct))
+    assert streamkf(f"run in.csv {options} --output run.csv") == 0
+    assert drawn("run.csv --only upper") == direct
+
+
+def test_forecasts_whose_time_is_not_known_are_left_out_until_it_is_given(capsys):
+    assert streamkf("run in.csv --model model.toml --horizon 6 --output run.csv") == 0
+    assert not [text for text in texts(drawn("run.csv")) if "forecast" in text]
+    assert "--horizon draws them" in capsys.readouterr().err
+    assert "forecast, 6 h ahead" in texts(drawn("run.csv --horizon 6"))

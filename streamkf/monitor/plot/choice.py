@@ -10,7 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from streamkf.errors import UsageError
-from streamkf.monitor import packing, series
+from streamkf.filters.options import Horizon
+from streamkf.monitor import series
 from streamkf.records import Estimates, Layout, Readings
 
 MAX_KEYS = 6
@@ -28,6 +29,8 @@ class Section:
     axis: series.Axis
     panels: list[series.Panel]
     track: bool
+    horizon: Horizon | None = None  # of the forecasts, for records that do not give their time
+    threshold: float = 0.5  # the chance at which an alert is raised
 
 
 def of_keys(blocks: Iterable[Block], wanted: Sequence[str]) -> Iterator[Block]:
@@ -64,10 +67,7 @@ def sections_of(blocks: Iterable[Estimates], names: Sequence[str]) -> list[Secti
     for block in blocks:
         if len(block):
             by_layout[block.layout].append(block)
-    parts: list[Estimates] = []
-    for block in map(packing.join, by_layout.values()):
-        order, ranges = packing.rows_by_key(block.keys)
-        parts += [block if b - a == len(block) else block.take(order[a:b]) for _, a, b in ranges]
+    parts = [part for alike in by_layout.values() for part in Estimates.joined(alike).by_key()]
     _check_names(names, by_layout)
     if len(parts) > MAX_PANELS:
         _log.warning("the fields keep changing; drawing the %d commonest sets", MAX_PANELS)
@@ -103,7 +103,9 @@ def _panels(block: Estimates, names: Sequence[str], room: int) -> list[series.Pa
 
 
 def _check_names(names: Sequence[str], layouts: Iterable[Layout]) -> None:
-    known = list(dict.fromkeys(name for one in layouts for name in one.estimates + one.channels))
+    known = list(
+        dict.fromkeys(name for one in layouts for name in one.estimates + one.channels + one.rates)
+    )
     for name in names:
         if known and _plain(name) not in map(_plain, known):
             raise UsageError(f"--channel: there is no {name!r}; there are {_some(known)}")

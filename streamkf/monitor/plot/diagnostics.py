@@ -92,7 +92,7 @@ def _draw_nis(axes: Axes, section: Section, zone: tzinfo) -> None:
     marks.dots(axes, x[believed], decades(block.nis[believed]), "reading")
     recent = decades(series.recent_nis(block, max(20, len(block) // 100)))
     marks.line(axes, *thinning.line(x, recent, series.silences(section.axis)), "running mean")
-    marks.outliers(axes, x[~believed], decades(block.nis[~believed]))
+    marks.flagged(axes, x[~believed], decades(block.nis[~believed]))
 
 
 def _write_summary(axes: Axes, section: Section) -> None:

@@ -1,48 +1,81 @@
 """The main view: readings, the estimate and its band, or a position's track."""
 
+import logging
 from datetime import tzinfo
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 
+from streamkf.arrays import Floats
 from streamkf.monitor import series
-from streamkf.monitor.plot import marks, style, thinning
+from streamkf.monitor.plot import alerts, forecasts, marks, style, thinning
 from streamkf.monitor.plot.choice import Section
+from streamkf.records import FLAGS
 
 COLUMNS = (1.0,)
 _ELLIPSES = 60
+_log = logging.getLogger("streamkf")
 
 
 def heights(section: Section, alone: bool) -> list[float]:
     """Of each row of the view, in inches."""
-    track = [5.2 if alone else 3.6] if section.track else []
-    only_one = alone and not track and len(section.panels) == 1
-    return track + [3.0 if only_one else 1.8] * len(section.panels)
+    rows = [5.2 if alone else 3.6] if section.track else []
+    only_one = alone and not rows and len(section.panels) == 1
+    for panel in section.panels:
+        rows += [3.0 if only_one else 1.8, *[0.7] * bool(alerts.alerts_on(section, panel))]
+    return rows
 
 
 def draw(grid: list[list[Axes]], section: Section, zone: tzinfo) -> None:
     if section.track:
         _draw_track(grid[0][0], section)
-    for (axes,), panel in zip(grid[section.track :], section.panels, strict=True):
-        _draw_panel(axes, section, panel, zone)
-        axes.set_ylabel(style.caption(panel.label, 26))
-        if axes is not grid[-1][0]:
-            marks.hide_time_labels(axes)
+    ahead = forecasts.ahead_of(section)
+    if section.panels and np.isnan(ahead):
+        _log.warning("the records do not say when their forecasts are for; --horizon draws them")
+    rows = (axes for (axes,) in grid[section.track :])
+    for panel in section.panels:
+        axes, own = next(rows), alerts.alerts_on(section, panel)
+        x = marks.time_axis(axes, section, zone)
+        _draw_panel(axes, section, panel, x, [alert.rule.level for alert in own])
+        forecasts.draw(axes, section, panel, x, ahead)
+        if own:
+            alerts.draw_levels(axes, section, own, x)
+            alerts.draw_chances(
+                axes := next(rows), section, own, marks.time_axis(axes, section, zone)
+            )
+    for (axes,) in grid[section.track : -1]:
+        marks.hide_time_labels(axes)
 
 
-def _draw_panel(axes: Axes, section: Section, panel: series.Panel, zone: tzinfo) -> None:
-    block = section.block
-    x = marks.time_axis(axes, section, zone)
-    axes.set_ylim(series.extent(block, panel))
-    breaks = series.breaks(panel, section.axis)
+def _draw_panel(
+    axes: Axes, section: Section, panel: series.Panel, x: Floats, levels: list[float]
+) -> None:
+    block, breaks = section.block, series.breaks(panel, section.axis)
+    axes.set_ylim(_with_levels(*series.extent(block, panel), levels))
+    axes.set_ylabel(style.caption(panel.label, 26))
     believed = ~series.is_blamed(block, panel)
     marks.dots(axes, x[believed], panel.reading[believed], "reading")
     marks.line(
         axes, *thinning.line(x, marks.within_reach(axes, panel.estimate), breaks), "estimate"
     )
-    marks.band(axes, x, panel.estimate, series.BAND_95 * panel.std, breaks)
-    marks.outliers(axes, x[~believed], panel.reading[~believed])
+    margin = series.BAND_95 * panel.std
+    marks.band(axes, x, panel.estimate - margin, panel.estimate + margin, breaks)
+    if block.flags is None or panel.name not in block.layout.channels:
+        marks.flagged(axes, x[~believed], panel.reading[~believed])
+        return
+    flags = block.flags[:, block.layout.channels.index(panel.name)]
+    for code, flag in enumerate(FLAGS):
+        if flag in style.FLAG_MARKS:
+            marks.flagged(axes, x[flags == code], panel.reading[flags == code], flag)
+
+
+def _with_levels(low: float, high: float, levels: list[float]) -> tuple[float, float]:
+    """The view takes in the levels that would not flatten the readings."""
+    span = high - low
+    near = [level for level in levels if low - span < level < high + span]
+    ends = [low, high, *(level + sign * span / 20 for level in near for sign in (-1, 1))]
+    return min(ends), max(ends)
 
 
 def _draw_track(axes: Axes, section: Section) -> None:
@@ -60,7 +93,7 @@ def _draw_track(axes: Axes, section: Section) -> None:
     view = axes.get_xlim(), axes.get_ylim()
     silences = series.silences(section.axis)
     marks.line(axes, *thinning.path(east.estimate, north.estimate, *view, silences), "estimate")
-    marks.outliers(axes, east.reading[~believed], north.reading[~believed])
+    marks.flagged(axes, east.reading[~believed], north.reading[~believed])
 
     known = np.flatnonzero(np.isfinite(east.estimate + east.std + north.std))
     if not len(known):

@@ -40,7 +40,7 @@ def standardised(block: Estimates, axis: series.Axis) -> dict[str, Floats]:
             return _from_reading_forecasts(block, used)
         if timely.any() and agrees[timely].mean() >= _NEARLY_ALL:
             z[~(used & agrees)] = np.nan
-        elif (np.abs(steps - usual) <= 1e-4 * usual).mean() < _NEARLY_ALL:
+        elif not _is_even(axis):
             z = _from_held_states(block, used)
         else:
             return {}
@@ -48,6 +48,17 @@ def standardised(block: Estimates, axis: series.Axis) -> dict[str, Floats]:
     if z.shape[1] != len(names):
         return {}
     return {name: np.append(np.nan, column) for name, column in zip(names, z.T, strict=True)}
+
+
+def look_one_step_ahead(block: Estimates, axis: series.Axis) -> bool:
+    """Whether the records show their forecasts to be for the next reading."""
+    return bool(standardised(block, axis)) and _is_even(axis)
+
+
+def _is_even(axis: series.Axis) -> bool:
+    steps = np.diff(axis.values)
+    usual = np.median(steps)
+    return bool((np.abs(steps - usual) <= 1e-4 * usual).mean() >= _NEARLY_ALL)
 
 
 def _forecasts_readings(block: Estimates, z: Floats, timely: Flags) -> bool:

@@ -74,7 +74,7 @@ def _compose(sections: Sequence[Section], title: str, diagnose: bool, zone: tzin
         entries.values(),
         entries,
         loc="outside lower center",
-        ncols=8,
+        ncols=7,
         columnspacing=1.2,
         handletextpad=0.5,
     )

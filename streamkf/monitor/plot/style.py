@@ -2,8 +2,17 @@
 
 from typing import Any
 
-READING, ESTIMATE, OUTLIER, GAP, FAINT = "#7b8798", "#1668c7", "#cb2f34", "#fbf3e4", "#5d6a7e"
+READING, ESTIMATE, OUTLIER, GAP, FAINT = "#7b8798", "#1668c7", "#cb2f34", "#e9ecf1", "#5d6a7e"
+FORECAST, ALERT, RAISED = "#d97a06", "#a21caf", "#f5e0f7"
 BAND, CROWD = "#c3daf4", "#bcc3ce"
+FLAG_MARKS = {
+    "suspect": ("o", "#1a2230"),
+    "shift": ("D", "#15803d"),
+    "spike": ("x", OUTLIER),
+    "stuck": ("_", OUTLIER),
+    "range": ("+", OUTLIER),
+    "outlier": ("x", OUTLIER),  # of a record with no flags
+}
 
 SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a name with two dollar signs is not a formula
