@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from streamkf.filters.filter import Filter as Filter
     from streamkf.filters.smoothing import smooth as smooth
     from streamkf.fitting.api import fit as fit
+    from streamkf.frames.api import clean as clean
+    from streamkf.frames.api import filter_frame as filter_frame
     from streamkf.iterators import afilter_stream as afilter_stream
     from streamkf.iterators import filter_stream as filter_stream
     from streamkf.models.ar import ARModel as ARModel
@@ -49,6 +51,8 @@ _HOMES = {
     "StreamkfError": "errors",
     "VARMAModel": "models.varma",
     "afilter_stream": "iterators",
+    "clean": "frames.api",
+    "filter_frame": "frames.api",
     "filter_stream": "iterators",
     "fit": "fitting.api",
     "load_model": "models.files",

@@ -26,6 +26,8 @@ from streamkf.transports.signals import handling
 # Each is a function in the module of its name.
 COMMANDS: tuple[str, ...] = (
     "run",
+    "clean",
+    "backtest",
     "fit",
     "check",
     "simulate",
