@@ -18,7 +18,8 @@ test-spark: .venv-spark/ready
 # Every "at least" in pyproject.toml, tried.
 test-least: .venv-least/ready
 	.venv-least/bin/python -m pytest -q -n auto --maxprocesses=4 --dist=loadfile \
-		tests/cli tests/formats tests/transports tests/monitor/test_server.py tests/test_manual.py
+		tests/cli tests/formats tests/transports tests/monitor/test_server.py tests/test_manual.py \
+		tests/test_frames.py
 
 lint: .venv-spark/ready
 	.venv-spark/bin/ruff check .
