@@ -66,9 +66,10 @@ def test_the_papers_examples(section):
     assert [line for line in lines if not line.agrees] == []
 
 
-@pytest.mark.parametrize("delta", [1e-2, 1e-8, 1e-15])
-def test_the_factored_forms_hold_where_the_plain_one_is_caught(delta):
-    errors = reproduce.armse(delta, runs=10)
+# At 1e-8 every step is taken in decimals, and a run takes seconds.
+@pytest.mark.parametrize(("delta", "runs"), [(1e-2, 10), (1e-8, 2), (1e-15, 10)])
+def test_the_factored_forms_hold_where_the_plain_one_is_caught(delta, runs):
+    errors = reproduce.armse(delta, runs)
     assert 0.165 <= errors["ud"] <= 0.180
     assert 0.165 <= errors["sqrt"] <= 0.180
     assert errors["standard"] == (None if delta <= 1e-8 else pytest.approx(errors["ud"]))
