@@ -33,7 +33,7 @@ def assert_as_written(result, frame, names):
     assert type(result) is type(frame)
     if isinstance(frame, pd.DataFrame):
         assert result.index.equals(frame.index)
-    right = pd.read_csv("out.csv", float_precision="round_trip")
+    right = pl.read_csv("out.csv").to_pandas()  # older pandas loses the last digits of a float
     assert list(getattr(result, "column_names", result.columns))[-len(names) :] == names
     for name in names:
         own = np.asarray(result[name])
