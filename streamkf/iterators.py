@@ -24,6 +24,7 @@ _log = logging.getLogger("streamkf")
 _FIELDS = ("channels", "time", "key", "inputs")
 _READING = ("timezone", "day_first")
 _SETTINGS = [field.name for field in fields(Settings) if field.name != "live"]
+_OPTIONS = (*_FIELDS, "sigma", *_READING, *_SETTINGS)
 _TICK = 1.0
 
 
@@ -103,9 +104,9 @@ def afilter_stream(
 
 
 def parse_options(
-    model: Model | None, given: dict[str, Any], *, live: bool
+    model: Model | None, given: dict[str, Any], *, live: bool, known: tuple[str, ...] = _OPTIONS
 ) -> tuple[Selection, ReadOptions, Settings]:
-    known, options = (*_FIELDS, "sigma", *_READING, *_SETTINGS), dict(given)
+    options = dict(given)
     for name in options.keys() - {*known}:
         raise UsageError(f"unknown option {name!r}; {suggestion(name, known)}")
     if model is not None and not isinstance(model, Model):

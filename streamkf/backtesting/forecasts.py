@@ -6,6 +6,7 @@ import numpy as np
 
 from streamkf.arrays import Floats, Integers
 from streamkf.backtesting.replay import ChannelRun
+from streamkf.models.base import shortest_turn
 from streamkf.models.plane import earth
 
 MARGIN = 0.05  # an error within this share of that of "no change" is no different
@@ -64,4 +65,4 @@ def _apart(one: Floats, other: Floats, run: ChannelRun) -> Floats:
     if one.shape[1] == 2:
         return np.asarray(earth().inv(*one.T[::-1].tolist(), *other.T[::-1].tolist())[2])
     difference = (one - other)[:, 0]
-    return np.abs((difference + 180) % 360 - 180 if run.angle else difference)
+    return np.abs(shortest_turn(difference) if run.angle else difference)

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamkf.cleaning.series import Cleaned
 from streamkf.filters.options import said_duration
-from streamkf.models.base import is_angle
+from streamkf.models.base import is_angle, shortest_turn
 from streamkf.records import DEFAULT_KEY, FAULTS, FLAGS, MISSING, SHIFT, SUSPECT, is_used
 
 MOST_LINES = 60
@@ -51,7 +51,7 @@ def _findings(parts: list[Cleaned], name: str, angle: bool) -> Iterator[str]:
     if kept := [f"{counts[flag]:,} {FLAGS[flag]}" for flag in (SUSPECT, SHIFT) if counts[flag]]:
         yield f"kept {', '.join(kept)}"
     moves = (value - reading)[used]
-    moves = (moves + 180) % 360 - 180 if angle else moves
+    moves = shortest_turn(moves) if angle else moves
     yield f"moved a reading by {np.abs(moves).mean():.2g} on average"
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from streamkf.cli.logs import printable
 from streamkf.errors import InputError, UsageError
+from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY, DEFAULT_INTERVAL
 from streamkf.service.bad_records import BadRecords
 from streamkf.service.feed_options import (
     AlertOption,
@@ -30,8 +31,10 @@ def backtest(
         option("FILE", "A model to try. Repeatable. Default: none.", "--model", "-m"),
     ] = None,
     alert: AlertOption = None,
-    alert_probability: AlertProbabilityOption = 0.5,
-    interval: Annotated[float, option("P", "The probability of the forecast's interval.")] = 0.95,
+    alert_probability: AlertProbabilityOption = DEFAULT_ALERT_PROBABILITY,
+    interval: Annotated[
+        float, option("P", "The probability of the forecast's interval.")
+    ] = DEFAULT_INTERVAL,
     gate: GateOption = None,
     range: RangeOption = None,
     noise: NoiseOption = None,

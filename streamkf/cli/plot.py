@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 import typer
 
 from streamkf.errors import InputError, StreamkfError, UsageError, warn_unused
-from streamkf.filters.options import DEFAULT_INTERVAL
+from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY, DEFAULT_INTERVAL
 from streamkf.service.bad_records import BadRecords
 from streamkf.service.feed_options import AlertOption, AlertProbabilityOption, RateOption
 from streamkf.service.input_options import InputOptions
@@ -42,7 +42,7 @@ def plot(
         str | None, option("STEPS|DURATION", "How far ahead the forecasts are. Default: 1.")
     ] = None,
     alert: AlertOption = None,
-    alert_probability: AlertProbabilityOption = 0.5,
+    alert_probability: AlertProbabilityOption = DEFAULT_ALERT_PROBABILITY,
     rate: RateOption = None,
     title: Annotated[str, option("TEXT", "A heading.", show_default=False)] = "",
 ) -> None:

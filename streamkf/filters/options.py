@@ -14,6 +14,7 @@ METHODS = ("ud", "sqrt", "standard", "window")
 MAX_HORIZON = 1_000_000  # steps
 LONGEST_DURATION = timedelta(days=36_500)
 DEFAULT_INTERVAL = 0.95
+DEFAULT_ALERT_PROBABILITY = 0.5
 WIDEST_ARC = 359.0  # degrees, of an angle's interval: at 360 its ends would meet
 _UNITS = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _DURATION = re.compile(rf"(\d+\.?\d*|\.\d+) ?({'|'.join(_UNITS)})", re.ASCII)

@@ -7,6 +7,7 @@ from typing import Any
 
 from streamkf.errors import UsageError
 from streamkf.filters.options import (
+    DEFAULT_ALERT_PROBABILITY,
     ByField,
     Horizon,
     as_amounts,
@@ -34,7 +35,7 @@ class Settings:
     smoothing: ByField[float] = ()
     rate: timedelta | None = None  # rates are given as the change in this time
     alerts: tuple[Rule, ...] = ()
-    alert_probability: float = 0.5
+    alert_probability: float = DEFAULT_ALERT_PROBABILITY
     lag: int = 0
     reorder: float = 0.0  # seconds
     stale_after: float | None = None  # seconds; by default ten of the key's usual pauses

@@ -11,6 +11,7 @@ from streamkf.filters.positions.projection import Projection, project
 from streamkf.fitting.cleaning import on_a_line, without_spikes
 from streamkf.fitting.series import FEWEST_READINGS, Series
 from streamkf.fitting.timing import coarsened, find_period, steps_since_first
+from streamkf.models.base import shortest_turn
 from streamkf.models.checks import LARGEST_NUMBER
 
 MOST_ROWS = 50_000  # the latest are fitted
@@ -40,7 +41,7 @@ class Recording:
         linear = np.column_stack([*map(on_a_line, values.T, angles)])
         if truth is not None:
             errors = values - truth
-            errors[:, angles] = (errors[:, angles] + 180) % 360 - 180
+            errors[:, angles] = shortest_turn(errors[:, angles])
             truth = np.where(angles, linear - errors, truth)
         despiked = np.column_stack([*map(without_spikes, linear.T)])
         places, pause, regular = self._places()

@@ -9,14 +9,12 @@ import numpy as np
 
 from streamkf.cleaning.series import clean_all, series_of
 from streamkf.cleaning.table import new_columns
-from streamkf.errors import UsageError
 from streamkf.events import Listener
 from streamkf.formats.codecs.csv.writer import column_names, in_order
 from streamkf.formats.output.encoder import entries, stamps_of
 from streamkf.frames.reading import Frame, as_frame, read_frame
 from streamkf.iterators import parse_options
 from streamkf.models.base import Model
-from streamkf.models.checks import suggestion
 from streamkf.records import Estimates, Field, Kind, Readings, Stamp
 from streamkf.stream.engine import Engine
 
@@ -76,9 +74,7 @@ def clean(frame: Native, model: Model | None = None, **options: Any) -> Native:
     >>> clean(pd.DataFrame({"level": [1.0, None, 3.0]}))[["level_clean", "level_flag"]].values[1]
     array([2.0, 'missing'], dtype=object)
     """
-    for name in options.keys() - {*_CLEAN_OPTIONS}:
-        raise UsageError(f"unknown option {name!r}; {suggestion(name, _CLEAN_OPTIONS)}")
-    selection, reading, settings = parse_options(model, options, live=False)
+    selection, reading, settings = parse_options(model, options, live=False, known=_CLEAN_OPTIONS)
     table = as_frame(frame)
     series = series_of(read_frame(table, selection, reading, keeps_rows=True))
     results = clean_all(series, model, settings, lambda share: None)

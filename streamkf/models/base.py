@@ -9,6 +9,7 @@ from dataclasses import FrozenInstanceError
 from functools import cached_property
 from typing import Any, ClassVar
 
+from streamkf.arrays import Floats
 from streamkf.errors import ModelError
 from streamkf.models.checks import as_names, as_seconds, suggestion
 from streamkf.models.system import System
@@ -28,6 +29,11 @@ def named_like_angle(channel: str) -> bool:
 def is_angle(channel: str, named: Sequence[str]) -> bool:
     """For a channel with no model: the user has named it as one, or its own name says so."""
     return channel in named or named_like_angle(channel)
+
+
+def shortest_turn(degrees: Floats) -> Floats:
+    """Differences of angles, from -180 up to 180."""
+    return (degrees + 180) % 360 - 180
 
 
 def angle_channels(angles: Sequence[str] | None, channels: tuple[str, ...]) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
 from streamkf.service.broker_options import BrokerOptions
 from streamkf.service.input_options import InputOptions
 from streamkf.service.options import ModelFile, OutputFormat, Repeated, argument, option, switch
@@ -102,7 +103,7 @@ class FilterOptions:
     smoothing: SmoothingOption = None
     rate: RateOption = None
     alert: AlertOption = None
-    alert_probability: AlertProbabilityOption = 0.5
+    alert_probability: AlertProbabilityOption = DEFAULT_ALERT_PROBABILITY
     future_input: Annotated[
         Repeated,
         option(

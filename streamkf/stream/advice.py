@@ -8,6 +8,7 @@ import numpy as np
 from streamkf.errors import UsageError, warn_unused
 from streamkf.filters.linear.arithmetic.compiled_model import in_steps
 from streamkf.filters.linear.future_inputs import planned_inputs
+from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model, is_angle
 from streamkf.models.checks import suggestion
@@ -26,7 +27,7 @@ def advise_on_settings(model: Model | None, settings: Settings) -> None:
             warn_unused("--method", "--lag smooths in the ud form")
         if settings.rate and model.geodetic:
             warn_unused("--rate", _HAS_SPEED)
-    if settings.alert_probability != Settings().alert_probability and not settings.alerts:
+    if settings.alert_probability != DEFAULT_ALERT_PROBABILITY and not settings.alerts:
         warn_unused("--alert-probability", "there is no --alert")
     if settings.evict_after is not None and not settings.live:
         warn_unused(

@@ -16,7 +16,7 @@ from streamkf.filters.linear.step import LinearFilter
 from streamkf.filters.policies.detectability import require_detectable
 from streamkf.filters.results import Run
 from streamkf.models.ar import ARModel
-from streamkf.models.base import Model
+from streamkf.models.base import Model, shortest_turn
 from streamkf.models.matrices import companion
 
 _PATIENCE = 16  # times the search that a running filter allows itself
@@ -92,7 +92,7 @@ def _settled_step(compiled: CompiledModel, trial: LinearFilter, phase: int) -> d
     change = np.array(moved) - run.mean[0]
     for angle in system.angles:
         follower = compiled.level_readout[:, angle].argmax()
-        change[:, follower] = (change[:, follower] + 180) % 360 - 180
+        change[:, follower] = shortest_turn(change[:, follower])
 
     matrix, white = system.observation_at(phase)
     signal = matrix * (np.arange(system.size) < system.signal_size)

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from streamkf.errors import UsageError
-from streamkf.filters.options import Horizon
+from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY, Horizon
 from streamkf.monitor import series
 from streamkf.records import Estimates, Layout, Readings
 
@@ -30,7 +30,7 @@ class Section:
     panels: list[series.Panel]
     track: bool
     horizon: Horizon | None = None  # of the forecasts, for records that do not give their time
-    threshold: float = 0.5  # the chance at which an alert is raised
+    threshold: float = DEFAULT_ALERT_PROBABILITY
 
 
 def of_keys(blocks: Iterable[Block], wanted: Sequence[str]) -> Iterator[Block]:

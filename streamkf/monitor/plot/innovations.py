@@ -10,6 +10,7 @@ filtered on its own it is the standardised innovation itself, and z² is the NIS
 import numpy as np
 
 from streamkf.arrays import Flags, Floats
+from streamkf.models.base import shortest_turn
 from streamkf.monitor import series
 from streamkf.records import Estimates, Layout
 
@@ -140,7 +141,7 @@ def _correction(block: Estimates, name: str) -> Floats:
 def _difference(panel: series.Panel, values: Floats) -> Floats:
     """Each value less the forecast before it."""
     change = values[1:] - panel.forecast[:-1]
-    return (change + 180) % 360 - 180 if series.is_angle(panel) else change
+    return shortest_turn(change) if series.is_angle(panel) else change
 
 
 def _agrees_with(z: Floats, nis: Floats, channels: int) -> Flags:

@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import NumericType
 
 from streamkf.errors import UsageError
+from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
 from streamkf.filters.settings import Settings
 from streamkf.formats import Selection
 from streamkf.formats.options import field_names
@@ -48,7 +49,7 @@ def filter_dataframe(
     smoothing: Any = None,
     rate: str | timedelta | None = None,
     alerts: Names = (),
-    alert_probability: float = 0.5,
+    alert_probability: float = DEFAULT_ALERT_PROBABILITY,
 ) -> DataFrame:
     """Filter a streaming or batch DataFrame, with one filter for each key.
 

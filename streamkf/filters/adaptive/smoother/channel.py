@@ -12,6 +12,7 @@ from streamkf.filters.adaptive.smoother.flags import Verdicts, agreed_flags
 from streamkf.filters.adaptive.smoother.interpolation import interpolated
 from streamkf.filters.adaptive.smoother.passes import LAG, LEAD_IN, ChannelRecord, Pass, filtered
 from streamkf.filters.estimator import OnProgress
+from streamkf.models.base import shortest_turn
 from streamkf.records import MISSING, SPIKE, STUCK
 
 # The interpolator's order reaches back over a day or two tides, if that is not too many steps.
@@ -92,7 +93,7 @@ def _mixed(one: Pass, other: Pass) -> tuple[Floats, Floats]:
 
 
 def _beside(reference: Floats, degrees: Floats) -> Floats:
-    return np.asarray(reference + (degrees - reference + 180) % 360 - 180)
+    return reference + shortest_turn(degrees - reference)
 
 
 def _filled(

@@ -34,7 +34,7 @@ class AnnotatedTable:
         model = self._raw_cells(self._row_at(like - 1)[0])
         for index, cell in own.items():
             quoted = index < len(model) and model[index].lstrip().startswith('"')
-            row[index] = '"' + cell.replace('"', '""') + '"' if quoted else cell
+            row[index] = _in_quotes(cell) if quoted else cell
         self._added[after].append((row, more))
 
     def lines(
@@ -115,5 +115,9 @@ class AnnotatedTable:
         return cells
 
 
+def _in_quotes(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"'
+
+
 def _quoted(cell: str) -> str:
-    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",\n]', cell) else cell
+    return _in_quotes(cell) if re.search(r'[",\n]', cell) else cell
