@@ -20,9 +20,7 @@ class AlertScore(NamedTuple):
     misses: int
     false_alarms: int  # alerts that cleared with no reading past the level
     warning: float  # the hits' median, at most a horizon: in seconds, or in steps with no times
-    up_when_calm: (
-        float  # the share of the rows with no crossing in their horizon, at which it was up
-    )
+    up_when_calm: float  # the share of the rows with no crossing ahead, at which it was up
     calibration: list[dict[str, float]]  # over the rows that were not yet past the level
 
 
@@ -44,9 +42,8 @@ def score_alerts(run: ChannelRun, rule: Rule) -> AlertScore:
         for row in crossings.tolist()
         if (spell := np.searchsorted(raised, row) - 1) >= 0 and cleared[spell] >= row
     ]
-    judged = run.judged
     false_alarms = sum(
-        bool(judged[start:end].any() and not past[start : end + 1].any())
+        bool(run.judged[start:end].any() and not past[start : end + 1].any())
         for start, end in zip(raised.tolist(), cleared.tolist(), strict=True)
         if end < len(places) - 1 or places[end] - places[start] > horizon
     )
@@ -66,7 +63,8 @@ def _outcomes(run: ChannelRun, past: Flags) -> tuple[Flags, Flags]:
     ends = np.searchsorted(run.places, run.places + run.ahead + run.spacing / 2, "right") - 1
     # A horizon that a gap or the record's end cut short may have hidden a crossing.
     seen = run.places[ends] - run.places >= run.ahead - run.spacing
-    return run.judged & ~past & seen, past.cumsum()[ends] > past.cumsum()
+    so_far = past.cumsum()
+    return run.judged & ~past & seen, so_far[ends] > so_far
 
 
 def _calibration(chances: Floats, rows: Flags, passed: Flags) -> list[dict[str, float]]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -39,16 +40,16 @@ class ChannelRun:
     chances: dict[str, Floats]  # by rule
     events: list[Event]  # of its alerts
 
-    @property
+    @cached_property
     def sound(self) -> Flags:
         return np.asarray(np.isfinite(self.readings).all(axis=1))
 
-    @property
+    @cached_property
     def judged(self) -> Flags:
         """The rows whose forecasts count."""
         return np.asarray(self.sound & (self.sound.cumsum() > WARM_UP))
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """The usual one, between readings."""
         steps = np.diff(self.places[self.sound])
@@ -112,29 +113,30 @@ class Replay:
             if name in layout.estimates:
                 forecasts[:, index] = block.forecast[:, layout.estimates.index(name)]
         groups = {name: [index] for index, name in enumerate(layout.channels)}
+        if layout.channels == POSITION_CHANNELS:
+            groups = {"position": [0, 1]}
         watches = Watches(settings.alerts, layout.channels, but=angles).of(key)
-        for name, own in (
-            {"position": [0, 1]} if layout.channels == POSITION_CHANNELS else groups
-        ).items():
+        for name, own in groups.items():
             rules = [watch.rule.text for watch in watches if [watch.field] == own]
             chances = {
                 rule: block.alerts[:, layout.alerts.index(rule)]
                 for rule in rules
                 if block.alerts is not None and rule in layout.alerts
             }
-            tables = readings, forecasts, block.forecast_low, block.forecast_high
-            reading, forecast, low, high = (table[:, own] for table in tables)
             yield ChannelRun(
-                *(
-                    key,
-                    name,
-                    is_angle(name, angles) or len(own) > 1,
-                    timed,
-                    block.seq,
-                    places,
-                    ahead,
-                ),
-                *(reading, forecast, low, high, chances, [e for e in events if e.rule in chances]),
+                key=key,
+                channel=name,
+                angle=is_angle(name, angles) or len(own) > 1,
+                timed=timed,
+                seq=block.seq,
+                places=places,
+                ahead=ahead,
+                readings=readings[:, own],
+                forecasts=forecasts[:, own],
+                lows=block.forecast_low[:, own],
+                highs=block.forecast_high[:, own],
+                chances=chances,
+                events=[event for event in events if event.rule in chances],
             )
 
 

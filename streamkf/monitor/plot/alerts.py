@@ -15,7 +15,7 @@ from streamkf.filters.options import Horizon
 from streamkf.filters.rules import Rule, Watches
 from streamkf.filters.settings import Settings
 from streamkf.monitor import series
-from streamkf.monitor.plot import forecasts, marks, style, thinning
+from streamkf.monitor.plot import marks, style, thinning
 from streamkf.monitor.plot.choice import Section
 from streamkf.records import flags_of
 from streamkf.stream.alerts import AlertStage
@@ -39,27 +39,26 @@ def alerts_on(section: Section, panel: series.Panel) -> list[Alert]:
     return found[: len(_DASHES)]
 
 
-def draw_levels(axes: Axes, section: Section, alerts: list[Alert], x: Floats) -> None:
+def draw(
+    axes: Axes, below: Axes, section: Section, alerts: list[Alert], x: Floats, ahead: float
+) -> None:
+    """The levels go on the channel's `axes`, and the chances `below`."""
     for alert, dashes in zip(alerts, _DASHES, strict=False):
-        label = style.caption(alert.rule.text, 30)
+        label, spans = style.caption(alert.rule.text, 30), x[_raised(section, alert, ahead)]
         axes.axhline(
             alert.rule.level, color=style.ALERT, linestyle=dashes, linewidth=0.9, label=label
         )
-        marks.shade(axes, x[_raised(section, alert)], "alert up", style.RAISED)
-
-
-def draw_chances(axes: Axes, section: Section, alerts: list[Alert], x: Floats) -> None:
-    for alert, dashes in zip(alerts, _DASHES, strict=False):
         line = thinning.line(x, alert.chances, series.silences(section.axis))
-        axes.plot(*line, color=style.ALERT, linestyle=dashes, linewidth=0.9)
-        marks.shade(axes, x[_raised(section, alert)], "alert up", style.RAISED)
-    axes.set(ylim=(-0.05, 1.05), yticks=[0, section.threshold, 1], ylabel="chance")
-    axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        below.plot(*line, color=style.ALERT, linestyle=dashes, linewidth=0.9)
+        for own in (axes, below):
+            marks.shade(own, spans, "alert up", style.RAISED)
+    below.set(ylim=(-0.05, 1.05), yticks=[0, section.threshold, 1], ylabel="chance")
+    below.yaxis.set_major_formatter(PercentFormatter(1, 0))
 
 
-def _raised(section: Section, alert: Alert) -> Integers:
+def _raised(section: Section, alert: Alert, ahead: float) -> Integers:
     """The first and last row of each time that it was up, by the engine's own rule."""
-    block, events, ahead = section.block, list[Event](), forecasts.ahead_of(section)
+    block, events = section.block, list[Event]()
     horizon: Horizon = section.horizon or 1
     if section.horizon is None and ahead > 0:
         horizon = timedelta(seconds=min(ahead, 1e9))

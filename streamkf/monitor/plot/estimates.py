@@ -40,10 +40,9 @@ def draw(grid: list[list[Axes]], section: Section, zone: tzinfo) -> None:
         _draw_panel(axes, section, panel, x, [alert.rule.level for alert in own])
         forecasts.draw(axes, section, panel, x, ahead)
         if own:
-            alerts.draw_levels(axes, section, own, x)
-            alerts.draw_chances(
-                axes := next(rows), section, own, marks.time_axis(axes, section, zone)
-            )
+            below = next(rows)
+            marks.time_axis(below, section, zone)
+            alerts.draw(axes, below, section, own, x, ahead)
     for (axes,) in grid[section.track : -1]:
         marks.hide_time_labels(axes)
 
