@@ -28,6 +28,11 @@ class EventKind(StrEnum):
     STUCK = "stuck"
     ALERT = "alert"
     ALERT_CLEARED = "alert_cleared"
+    SOURCE_SPIKE = "source_spike"
+    SOURCE_LOST = "source_lost"
+    SOURCE_RESTORED = "source_restored"
+    DISAGREEMENT = "disagreement"
+    FORGOTTEN = "forgotten"
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,10 +51,11 @@ class Event:
 
 
 Listener = Callable[[Event], object]
+_ROUTINE = EventKind.FITTED, EventKind.RESUMED, EventKind.SOURCE_RESTORED, EventKind.FORGOTTEN
 
 
 def log_event(event: Event) -> None:
-    routine = event.kind in (EventKind.FITTED, EventKind.RESUMED)
+    routine = event.kind in _ROUTINE
     fields = {"kind": event.kind.value, "key": event.key, "seq": event.seq}
     _log.log(logging.INFO if routine else logging.WARNING, "%s", event.message, extra=fields)
 

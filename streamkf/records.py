@@ -65,6 +65,7 @@ class Readings(_Block):
     speeds: Floats | None = None  # as its receiver states it, in m/s
     courses: Floats | None = None  # in degrees from true north
     sigma_hints: Floats | None = None  # in place of `sigmas` and `dilutions` if there is no model
+    predictors: list[Any] | None = None  # what the join stage knew of other sensors at each row
 
 
 # The columns that only a position has, in the order in which they are stored.

@@ -35,6 +35,10 @@ def estimator_for(
             from streamkf.filters.positions.adaptive.estimator import TrackEstimator
 
             return TrackEstimator(settings)
+        if settings.fuse or settings.predictor:
+            from streamkf.filters.network.estimator import NetworkEstimator
+
+            return NetworkEstimator(channels, settings)
         from streamkf.filters.adaptive.estimator import AdaptiveEstimator
 
         return AdaptiveEstimator(channels, settings)

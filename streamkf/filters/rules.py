@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from streamkf.errors import UsageError
+from streamkf.filters.sources import place_of
 
 MAX_RULES = 1000
 _LONGEST_RULE = 1000  # characters
@@ -39,14 +40,7 @@ class Rule(NamedTuple):
         )
 
     def place_in(self, names: Sequence[str]) -> tuple[int, str | None] | None:
-        """The index of its field, and its key if it names one. Either may hold a colon."""
-        if self.source in names:
-            return names.index(self.source), None
-        ends = [name for name in names if self.source.endswith(f":{name}")]
-        if not ends:
-            return None
-        name = max(ends, key=len)
-        return names.index(name), self.source.removesuffix(f":{name}")
+        return place_of(self.source, names)
 
 
 def as_rules(given: Any) -> tuple[Rule, ...]:

@@ -18,6 +18,8 @@ from streamkf.filters.options import (
     as_rate,
 )
 from streamkf.filters.rules import Rule, as_rules
+from streamkf.filters.sources import Group, as_groups, check_together
+from streamkf.models.base import is_angle
 
 MAX_LAG = 10_000
 
@@ -36,6 +38,9 @@ class Settings:
     rate: timedelta | None = None  # rates are given as the change in this time
     alerts: tuple[Rule, ...] = ()
     alert_probability: float = DEFAULT_ALERT_PROBABILITY
+    fuse: tuple[Group, ...] = ()
+    predictor: tuple[Group, ...] = ()
+    join: tuple[Group, ...] = ()
     lag: int = 0
     reorder: float = 0.0  # seconds
     stale_after: float | None = None  # seconds; by default ten of the key's usual pauses
@@ -48,7 +53,11 @@ class Settings:
     @classmethod
     def parsed(cls, **given: Any) -> "Settings":
         """From the options as a flag, a configuration file or a program gives them."""
+        fuse = as_groups(given.pop("fuse", None), "fuse")
+        angles = given.pop("angles", ())
+        wraps = (g.name for g in fuse if any(is_angle(s.rpartition(":")[2], angles) for s in g.sources))
         return cls(
+            angles=angles + tuple(name for name in wraps if not is_angle(name, angles)),
             horizon=as_horizon(given.pop("horizon", 1)),
             range=as_ranges(given.pop("range", None)),
             noise=as_amounts(given.pop("noise", None), "--noise", "0.02"),
@@ -56,11 +65,15 @@ class Settings:
             future_inputs=as_future_inputs(given.pop("future_inputs", None)),
             rate=as_rate(given.pop("rate", None)),
             alerts=as_rules(given.pop("alerts", None)),
+            fuse=fuse,
+            predictor=as_groups(given.pop("predictor", None), "predictor"),
+            join=as_groups(given.pop("join", None), "join"),
             **given,
         )
 
     def __post_init__(self) -> None:
         as_horizon(self.horizon)
+        check_together(self.groups)
         if self.interval is not None:
             as_probability(self.interval)
         if (
@@ -82,6 +95,17 @@ class Settings:
         for name, seconds in (("stale", self.stale_after), ("eviction", self.evict_after)):
             if seconds is not None and not seconds > 0:
                 raise UsageError(f"the {name} time must be above 0 seconds, not {seconds!r}")
+
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        return self.fuse + self.predictor + self.join
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """All that must be read for the groups."""
+        made = {group.name for group in self.fuse + self.join}
+        targets = [group.name for group in self.predictor if made.isdisjoint(group.name.split(":"))]
+        return tuple(dict.fromkeys([*targets, *(s for g in self.groups for s in g.sources)]))
 
     @property
     def future_fields(self) -> tuple[str, ...]:

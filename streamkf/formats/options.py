@@ -1,7 +1,7 @@
 """What a caller says about its input. Imports nothing heavy."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from streamkf.errors import UsageError
@@ -28,6 +28,16 @@ class Selection:
     key: tuple[str, ...] = ()  # several are joined with "/"
     sigma: str | None = None
     to_fit: bool = False  # whether a model is to be fitted to them
+    also: frozenset[str] = frozenset()  # fields that are channels wherever they come, picked or not
+
+    def with_sources(self, sources: Sequence[str], optional: Iterable[str] = ()) -> "Selection":
+        """Channels that were named are joined by the sources' fields, but not by `optional` ones."""
+        if not self.channels:
+            tails = (source.split(":", n)[-1] for source in sources for n in range(source.count(":") + 1))
+            return replace(self, also=frozenset([*tails, *optional]))
+        named = [s for s in sources if not any(f":{s}".endswith(f":{c}") for c in self.channels)]
+        fields = dict.fromkeys(source.rpartition(":")[2] for source in named)
+        return replace(self, channels=(*self.channels, *fields))
 
     @property
     def wanted(self) -> tuple[str, ...]:

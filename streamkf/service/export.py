@@ -1,29 +1,16 @@
 """`run --export-models`: each key's learned model as a file."""
 
-import hashlib
 import os
-import re
 import time
 from pathlib import Path
 
 from streamkf.errors import UsageError
 from streamkf.models.files import model_text
+from streamkf.models.folder import file_name
 from streamkf.stream.engine import Engine
 from streamkf.transports.files import open_target
 
 _INTERVAL = 10.0  # seconds
-
-
-def file_name(key: str) -> str:
-    """The key itself where that is a plain name; otherwise its plain part and a digest.
-
-    >>> file_name("gauge-7"), file_name("../river/Gauge 7")
-    ('gauge-7.toml', 'river_Gauge_7.2c5d7c5e7d.toml')
-    """
-    if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,99}", key):  # some file systems ignore case
-        return f"{key}.toml"
-    plain = re.sub(r"[^A-Za-z0-9-]+", "_", key).strip("_-")[:100] or "key"
-    return f"{plain}.{hashlib.sha256(key.encode(errors='surrogatepass')).hexdigest()[:10]}.toml"
 
 
 class ModelExport:

@@ -10,11 +10,13 @@ from streamkf.filters.linear.arithmetic.compiled_model import in_steps
 from streamkf.filters.linear.future_inputs import planned_inputs
 from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
 from streamkf.filters.settings import Settings
+from streamkf.filters.sources import place_of
 from streamkf.models.base import Model, is_angle
 from streamkf.models.checks import suggestion
 from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings
 
 _log = logging.getLogger("streamkf")
+_NO_KEYS = "the readings have no keys; --key names the field that holds them"
 _HAS_SPEED = "positions have a speed, in metres a second"
 
 
@@ -46,12 +48,20 @@ def advise_on_settings(model: Model | None, settings: Settings) -> None:
         )
 
 
-def advise_on_first_readings(block: Readings, model: Model | None, settings: Settings) -> None:
-    for option, name in settings.named_channels():
-        if name not in block.channels:
-            why = f"{block.keys[0]!r} has no such channel; {suggestion(name, block.channels)}"
-            warn_unused(f"--{option} {name}", why)
-    _check_rules(block, model, settings)
+def advise_on_first_readings(
+    block: Readings, model: Model | None, settings: Settings, *, alone: bool = True
+) -> None:
+    """`alone` says whether this model, or none, is that of every key."""
+    made = [name for g in settings.fuse + settings.join for name in (g.name, *g.sources)]
+    if alone:
+        names = (*block.channels, *made)
+        for option, name in settings.named_channels():
+            if name not in names:
+                why = f"{block.keys[0]!r} has no such channel; {suggestion(name, names)}"
+                warn_unused(f"--{option} {name}", why)
+        _check_rules(block, model, settings, made)
+    if {*block.keys} == {DEFAULT_KEY} and not settings.live:
+        _check_sources(block, settings)
     if settings.rate and np.isnan(block.times).all() and not (model and model.period):
         raise UsageError("--rate needs times, but the readings have none; --time names the field")
     if model is None and block.channels != POSITION_CHANNELS:
@@ -77,10 +87,19 @@ def advise_on_first_readings(block: Readings, model: Model | None, settings: Set
         warn_unused("--reorder", "the readings have no times of their own; --time names the field")
 
 
-def _check_rules(block: Readings, model: Model | None, settings: Settings) -> None:
+def _check_sources(block: Readings, settings: Settings) -> None:
+    for source in settings.sources:
+        place = place_of(source, block.channels)
+        if place and place[1] not in (None, DEFAULT_KEY):
+            raise UsageError(f"the source {source}: {_NO_KEYS}")
+
+
+def _check_rules(block: Readings, model: Model | None, settings: Settings, made: list[str]) -> None:
     """A rule that can never be raised is an error, unless other keys may bring its field."""
     names = tuple(dict.fromkeys(block.channels + (model.states if model else ())))
     for rule in settings.alerts:
+        if rule.place_in(made):
+            continue
         place = rule.place_in(names)
         if block.channels == POSITION_CHANNELS:
             why = "alerts are for channels, not for positions"
@@ -92,7 +111,7 @@ def _check_rules(block: Readings, model: Model | None, settings: Settings) -> No
         elif is_angle(names[place[0]], settings.angles + (model.angles if model else ())):
             why = "an angle has no above and below"
         elif place[1] not in (None, DEFAULT_KEY) and set(block.keys) == {DEFAULT_KEY}:
-            why = "the readings have no keys; --key names the field that holds them"
+            why = _NO_KEYS
         else:
             continue
         if model or (block.keys[0] == DEFAULT_KEY and not settings.live):

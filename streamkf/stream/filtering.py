@@ -54,6 +54,9 @@ class FilterStage:
         state.rates = None
 
     def filter(self, timed: TimedRows) -> list[Estimates]:
+        if fused := len(self.layout.channels) - len(timed.block.channels):
+            values = np.hstack([timed.block.values, np.full((len(timed.block), fused), np.nan)])
+            timed = timed._replace(block=replace(timed.block, values=values))
         filters = [state.filter for state in timed.states]
         rows = self.estimator.run(filters, self._observations(timed))
         flags = rows.flags() if self._rates or self._alerts else _NO_FLAGS

@@ -15,7 +15,7 @@ from streamkf.stream import version1
 from streamkf.stream.key_state import KeyState
 from streamkf.stream.lag import readings_held
 from streamkf.stream.reorder import HeldReading, Reorder, as_blocks, rows_in
-from streamkf.stream.stages import FilterStages
+from streamkf.stream.routing import Router
 
 
 @dataclass(slots=True)
@@ -23,20 +23,17 @@ class Changes:
     """What a store must take in to be up to date. It keeps two lists of keys, so that neither a
     start nor an end has to read every checkpoint. True adds a key, and False removes it."""
 
-    checkpoints: dict[str, bytes] = field(default_factory=dict)
+    checkpoints: dict[str, bytes] = field(default_factory=dict)  # empty for a forgotten key
     watched: dict[str, bool] = field(default_factory=dict)  # in memory, or yet to go stale
     holding: dict[str, bool] = field(default_factory=dict)  # may be holding rows back
+    marks: dict[str, Any] = field(default_factory=dict)  # the join stage's state, in parts
 
 
 class KeyCheckpoints:
-    def __init__(
-        self, model: Model | None, settings: Settings, stages: FilterStages, reorder: Reorder
-    ) -> None:
-        self._model, self._stages, self._reorder = model, stages, reorder
-        self._inputs = len(model.inputs) + len(settings.future_fields) if model else 0
+    def __init__(self, router: Router, settings: Settings, reorder: Reorder) -> None:
+        self._router, self._reorder = router, reorder
+        self._future_fields = len(settings.future_fields)
         self._rules = {rule.text for rule in settings.alerts}
-        shape = settings.method, settings.lag, ",".join(sorted(settings.angles))
-        self.fingerprint = "/".join(map(str, (model.fingerprint if model else "learned", *shape)))
 
     def dump(self, state: KeyState) -> bytes:
         body = (
@@ -46,7 +43,7 @@ class KeyCheckpoints:
             self._reorder.dump(state.key),
             *([state.alerts] if state.alerts else []),
         )
-        return checkpoint.pack(self.fingerprint, body)
+        return checkpoint.pack(self._router.stages_of(state.key).fingerprint, body)
 
     def channels(self, key: str, saved: bytes) -> tuple[str, ...]:
         with _opened(key, saved) as (_, body):
@@ -65,9 +62,10 @@ class KeyCheckpoints:
             state.seq, state.stale = seq, stale
             state.load_clock(clock)
             state.alerts = alerts = self._still_ruled(*raised) if raised else None
-            if fingerprint == self.fingerprint:
+            stages = self._router.stages_of(key)
+            if fingerprint == stages.fingerprint:
                 if own is not None and with_filter:
-                    state.stage, state.undo = self._stages.for_channels(state.channels), undo
+                    state.stage, state.undo = stages.for_channels(state.channels), undo
                     state.stage.load(state, own)
                 self._reorder.load(key, waiting, now)
                 return state, []
@@ -77,18 +75,19 @@ class KeyCheckpoints:
             if held:
                 state = KeyState(key, state.channels, now)
                 state.seq, state.alerts = seq - len(held), alerts
-            return state, as_blocks([self._adapted(row) for row in (*held, *rows_in(waiting))])
+            rows = (*held, *rows_in(waiting))
+            return state, as_blocks([self._adapted(row, stages.model) for row in rows])
 
     def _still_ruled(self, raised: Any) -> dict[str, tuple[int, float]]:
         """Alerts stay raised through a change of model, but not once their rule is taken away."""
         pairs = dict(raised).items()
         return {rule: (int(n), float(since)) for rule, (n, since) in pairs if rule in self._rules}
 
-    def _adapted(self, row: HeldReading) -> HeldReading:
+    def _adapted(self, row: HeldReading, model: Model | None) -> HeldReading:
         """With the channels and inputs that the present model can take."""
-        if len(row.inputs or ()) != self._inputs:
-            row = row._replace(inputs=[nan] * self._inputs or None)
-        wanted = self._model.channels if self._model else row.channels
+        if len(row.inputs or ()) != (inputs := len(model.inputs) + self._future_fields if model else 0):
+            row = row._replace(inputs=[nan] * inputs or None)
+        wanted = model.channels if model and not self._router.varies else row.channels
         if len(wanted) == len(row.channels) and {*wanted}.isdisjoint(row.channels):
             return row  # the same fields, which the model names otherwise
         values = dict(zip(row.channels, row.values, strict=True))

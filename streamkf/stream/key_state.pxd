@@ -6,6 +6,11 @@ cdef enum:
     RECENT = 16  # fingerprints of the last readings,
     SAMPLED = 48  # and of every SAMPLE_EVERY-th before them
     SAMPLE_EVERY = 8
+    OUTAGES = 4
+
+
+cdef struct Outage:
+    double start, end  # the times of the readings on either side
 
 
 cdef struct ClockState:
@@ -23,6 +28,9 @@ cdef struct ClockState:
     bint replaying
     unsigned long long channels_read  # a bit for each that the latest instant has had
     unsigned short fingerprints[RECENT + SAMPLED]
+    Outage outages[OUTAGES]
+    double fill_time, fill_heard  # of the first of the latest readings that fell in one
+    int fill_streak
 
 
 @cython.final

@@ -35,6 +35,8 @@ cdef class KeyState:
 
     def dump_clock(self):
         cdef ClockState* c = &self.clock
+        slots = [(c.outages[i].start, c.outages[i].end) for i in range(OUTAGES)]
+        outages = [(start, end) for start, end in slots if start < end]
         return (
             (c.grid.time, c.grid.slot, c.grid.count),
             (c.before_jump.time, c.before_jump.slot, c.before_jump.count),
@@ -43,6 +45,7 @@ cdef class KeyState:
             c.replaying,
             (<char*> c.fingerprints)[: sizeof(c.fingerprints)],
             c.channels_read,
+            *([outages] if outages else []),
         )
 
     def load_clock(self, state):
@@ -50,6 +53,8 @@ cdef class KeyState:
         cdef bytes fingerprints
         grid, before_jump, times, counts, c.replaying, fingerprints, *read = state
         c.channels_read = read[0] if read else 2**64 - 1  # the first release did not keep it
+        for i, outage in enumerate(read[1][:OUTAGES] if len(read) > 1 else ()):
+            c.outages[i].start, c.outages[i].end = outage
         if len(fingerprints) != sizeof(c.fingerprints) or min(counts) < 0:
             raise ValueError("the clock's state is impossible")
         c.grid.time, c.grid.slot, c.grid.count = grid

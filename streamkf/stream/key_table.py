@@ -23,12 +23,12 @@ class KeyTable:
         checkpoints: KeyCheckpoints,
         recall: Recall | None,
         settings: Settings,
-        period: float | None,
+        period_of: Callable[[str], float | None],
     ) -> None:
         self._checkpoints, self._recall = checkpoints, recall
         self._limit, self._live = settings.max_keys, settings.live
         self._may_hold = bool(settings.lag or settings.reorder)
-        self._staleness = Staleness(settings.stale_after, period, self._limit, self._unwatch)
+        self._staleness = Staleness(settings.stale_after, period_of, self._limit, self._unwatch)
         self.states: dict[str, KeyState] = {}
         self.owed: list[Readings] = []
         self._changed: dict[str, KeyState] | None = {} if recall else None
@@ -108,6 +108,17 @@ class KeyTable:
         else:
             self._unwatch(state.key)
 
+    def knows(self, key: str) -> bool:
+        return key in self.states or bool(self._saved(key))
+
+    def forget(self, key: str) -> None:
+        for held in (self.states, self._raised, self._changed or {}):
+            held.pop(key, None)
+        self._staleness.forget(key)
+        self.owed = [block for block in self.owed if block.keys[0] != key]
+        changes = self._changes
+        changes.checkpoints[key], changes.watched[key], changes.holding[key] = b"", False, False
+
     def newly_stale(self, now: float) -> Iterator[Event]:
         return self._staleness.newly_stale(self.states, now)
 
@@ -120,7 +131,9 @@ class KeyTable:
         return changes
 
     def _saved(self, key: str) -> bytes | None:
-        return self._changes.checkpoints.get(key) or (self._recall(key) if self._recall else None)
+        if key in self._changes.checkpoints or self._recall is None:
+            return self._changes.checkpoints.get(key)
+        return self._recall(key)
 
     def _unwatch(self, key: str) -> None:
         if self._recall:

@@ -17,13 +17,16 @@ from streamkf.stream.key_state import KeyState
 if TYPE_CHECKING:
     from streamkf.stream.rates import RateStage
 
+LEARNED = "learned"  # in a fingerprint, where a model's would be
 _MAX_NAMINGS = 256
 
 
 class FilterStages:
     def __init__(self, model: Model | None, settings: Settings, emit: Listener) -> None:
         check_usable(model, settings)
-        self._model, self._settings, self._emit = model, settings, emit
+        self.model, self._settings, self._emit = model, settings, emit
+        shape = settings.method, settings.lag, ",".join(sorted(settings.angles))
+        self.fingerprint = "/".join(map(str, (model.fingerprint if model else LEARNED, *shape)))
         # With no model any channels may come, so a stage lasts only while a key is on it.
         self._stages: MutableMapping[tuple[str, ...], FilterStage]
         self._stages = {} if model else WeakValueDictionary()
@@ -33,9 +36,9 @@ class FilterStages:
     def for_channels(self, channels: tuple[str, ...]) -> FilterStage:
         stage = self._stages.get(channels)
         if stage is None:
-            if self._model and len(self._stages) >= _MAX_NAMINGS:
+            if self.model and len(self._stages) >= _MAX_NAMINGS:
                 raise UsageError(f"the model's channels go by more than {_MAX_NAMINGS} names")
-            estimator = estimator_for(channels, self._model, self._settings)
+            estimator = estimator_for(channels, self.model, self._settings)
             stage = FilterStage(estimator, self._settings, self._emit, self._rates_for(estimator))
             self._stages[channels] = stage
         return stage
@@ -47,7 +50,7 @@ class FilterStages:
         from streamkf.stream.rates import RateStage
 
         angles = tuple(name for name in channels if is_angle(name, self._settings.angles))
-        angles += self._model.angles if self._model else ()
+        angles += self.model.angles if self.model else ()
         stage = RateStage(estimator.layout, rate.total_seconds(), angles, estimator.step.period)
         return stage if stage.names else None
 
@@ -60,12 +63,12 @@ class FilterStages:
         if before is stage:
             return []
         goes_on = before is not None and before.estimator.tag == stage.estimator.tag
-        held = before.drain(state) if before and not (goes_on and self._model) else []
+        held = before.drain(state) if before and not (goes_on and self.model) else []
         if before and goes_on:
             stage.load(state, before.dump(state))
         else:
             stage.start(state)
-        if before and not self._model:
+        if before and not self.model:
             state.reorder_channels(channels)
         state.stage, state.channels, state.undo = stage, channels, None
         return held

@@ -20,9 +20,9 @@ class Staleness:
     """Calls `unwatch(key)` once there is no more to say of an evicted key."""
 
     def __init__(
-        self, told: float | None, period: float | None, room: int, unwatch: Callable[[str], None]
+        self, told: float | None, period_of: Callable[[str], float | None], room: int, unwatch: Callable[[str], None]
     ) -> None:
-        self._told, self._period, self._unwatch = told, period, unwatch
+        self._told, self._period_of, self._unwatch = told, period_of, unwatch
         self._room = max(room, EVICTED_WATCHED)
         self._evicted: dict[str, KeyState] = {}
         self._warned = False
@@ -43,6 +43,9 @@ class Staleness:
         if (before := self._evicted.pop(state.key, None)) is not None:
             state.take_silence_from(before)
 
+    def forget(self, key: str) -> None:
+        self._evicted.pop(key, None)
+
     def newly_stale(self, in_memory: dict[str, KeyState], now: float) -> Iterator[Event]:
         """Marks them, so that each is reported once."""
         yield from self._among(in_memory, now)
@@ -51,9 +54,9 @@ class Staleness:
             yield event
 
     def _among(self, states: dict[str, KeyState], now: float) -> Iterator[Event]:
-        told, period = self._told, self._period
+        told = self._told
         for state in silent(states, now, told or _SHORTEST, 0 if told else _PAUSES):
-            seconds = now - state.heard
+            seconds, period = now - state.heard, self._period_of(state.key)
             usual = _PAUSES * period if period else 0.0 if state.pause else _FIRST
             if not state.stale and (told or seconds > usual):
                 state.stale = True

@@ -10,6 +10,7 @@ class Verdict(IntEnum):
     LATE = 1
     DUPLICATE = 2
     CROWDED = 3
+    BACKFILL = 4
 
 class Notice(IntFlag):
     NOTHING = 0

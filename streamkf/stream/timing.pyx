@@ -3,7 +3,7 @@
 A late reading is dropped. But a clock that was reset looks late for ever, and one wild time in the
 future makes all good ones look late. So a jump forward is undone if the old sequence goes on before
 three readings have confirmed it; and a run of late readings in order is followed, unless they are
-known repeats.
+known repeats or fill an outage.
 
 A reading with the time of the last is a duplicate, unless it brings a channel that the last lacked,
 or the estimator can space out such readings itself and it repeats none of the latest.
@@ -15,7 +15,9 @@ from libc.string cimport memcpy
 
 from streamkf.filters.grid cimport place
 from streamkf.filters.buffers cimport column, numbers
-from streamkf.stream.key_state cimport SAMPLED, RECENT, SAMPLE_EVERY, ClockState, KeyState
+from streamkf.stream.key_state cimport (
+    OUTAGES, RECENT, SAMPLE_EVERY, SAMPLED, ClockState, KeyState, Outage,
+)
 
 cnp.import_array()
 
@@ -28,6 +30,8 @@ cdef enum:
     RESET = SAMPLE_EVERY + 1
 
 cdef double UNKNOWN_SPACING = 86_400
+cdef double SHORTEST_OUTAGE = 2.5  # usual spacings
+cdef double LONGEST_OUTAGE = 90 * 86_400  # a longer one is more likely a clock that was wrong
 cdef double BURST = 0.005  # seconds: readings that arrive this close were held up together
 
 
@@ -36,6 +40,7 @@ cpdef enum Verdict:
     LATE
     DUPLICATE
     CROWDED  # in the same slot as the reading before
+    BACKFILL  # late, and in an outage
 
 
 cpdef enum Notice:  # what a reading shows of its clock
@@ -74,17 +79,55 @@ cdef inline double jump_size(ClockState* c, Rules* rules) noexcept:
     return JUMP * (rules.period or c.spacing or UNKNOWN_SPACING)
 
 
+cdef void note_outage(ClockState* c, double start, double end) noexcept:
+    """In place of the one that is shortest for its age."""
+    cdef int i, least = 0
+    cdef double worth, lowest = 2
+    for i in range(OUTAGES):
+        worth = c.outages[i].end - c.outages[i].start
+        worth = worth / (end - c.outages[i].start) if worth else 0
+        if worth < lowest:
+            least, lowest = i, worth
+    c.outages[least] = Outage(start, end)
+
+
+cdef void forget_outages(ClockState* c, double after) noexcept:
+    cdef int i, kept = 0
+    cdef Outage outage
+    for i in range(OUTAGES):
+        outage, c.outages[i] = c.outages[i], Outage(0, 0)
+        if outage.start < outage.end <= after:
+            c.outages[kept], kept = outage, kept + 1
+
+
+cdef bint is_backfill(ClockState* c, double time, double heard) noexcept:
+    """A backlog comes faster than it was measured. A clock that was put back keeps its pace."""
+    cdef int i
+    for i in range(OUTAGES):
+        if c.outages[i].start < time < c.outages[i].end:
+            if not c.fill_streak or time < c.fill_time:
+                c.fill_streak, c.fill_time, c.fill_heard = 0, time, heard
+            c.fill_streak = min(c.fill_streak + 1, <int> RESET)
+            return c.fill_streak < RESET or heard - c.fill_heard <= (time - c.fill_time) / 2
+    return False
+
+
 cdef Verdict judge_late(
-    ClockState* c, Rules* rules, double time, unsigned long long digest, int* notice
+    KeyState state, Rules* rules, double time, unsigned long long digest, int* notice
 ) noexcept:
+    cdef ClockState* c = &state.clock
     cdef double since_jump = time - c.before_jump.time
     if c.unconfirmed and 0 < since_jump < (c.grid.time - c.before_jump.time) / 4:
         c.grid, c.unconfirmed = c.before_jump, 0
+        forget_outages(c, c.grid.time)
         notice[0] = Notice.UNDONE
         return Verdict.TAKEN
     if is_known(c, digest >> 48 | 1, RECENT + SAMPLED):
         c.late_streak = 0
         return Verdict.DUPLICATE
+    if is_backfill(c, time, state.heard):
+        c.late_streak = 0
+        return Verdict.BACKFILL
     if c.late_streak and time == c.late_time:
         return Verdict.LATE
     if not c.late_streak or time < c.late_time:
@@ -99,21 +142,23 @@ cdef Verdict judge_late(
         return Verdict.LATE
     c.grid.time, c.unconfirmed = NAN, 0
     c.first_time = time
+    forget_outages(c, time)
     notice[0] = Notice.FOLLOWED
     return Verdict.TAKEN
 
 
 cdef Verdict judge(
-    ClockState* c, Rules* rules, double time, bint arrived, unsigned long long digest,
+    KeyState state, Rules* rules, double time, bint arrived, unsigned long long digest,
     unsigned long long present, double* gap, int* notice,
 ) noexcept:
+    cdef ClockState* c = &state.clock
     cdef Verdict verdict
     cdef unsigned short fingerprint = digest >> 48 | 1
     cdef bint adds_a_channel = (present & ~c.channels_read) != 0
     if arrived:
         time = c.grid.time if time < c.grid.time else time
     elif time < c.grid.time:
-        verdict = judge_late(c, rules, time, digest, notice)
+        verdict = judge_late(state, rules, time, digest, notice)
         if verdict != Verdict.TAKEN:
             return verdict
     elif time == c.grid.time and not adds_a_channel:
@@ -128,7 +173,11 @@ cdef Verdict judge(
     if not c.grid.count:  # this reading starts the grid
         c.grid.time = NAN
     cdef double elapsed = time - c.grid.time
-    if not arrived and elapsed > jump_size(c, rules) and not notice[0]:
+    cdef double spacing = rules.period or c.spacing
+    if not arrived and 0 < SHORTEST_OUTAGE * spacing < elapsed <= LONGEST_OUTAGE:
+        note_outage(c, c.grid.time, time)
+    # A silence as long as the jump shows that the time has really passed.
+    if not arrived and elapsed > max(jump_size(c, rules), 2 * state.pause) and not notice[0]:
         if not c.unconfirmed:
             c.before_jump = c.grid
             notice[0] = Notice.JUMPED
@@ -150,6 +199,7 @@ cdef Verdict judge(
         c.fingerprints[RECENT + c.taken // SAMPLE_EVERY % SAMPLED] = fingerprint
     c.taken += 1
     c.unconfirmed, c.late_streak, c.replaying = max(c.unconfirmed - 1, 0), 0, False
+    c.fill_streak = 0
     return Verdict.TAKEN
 
 
@@ -204,7 +254,7 @@ cdef class Timing:
                 digest = mixed(digest, values[row * k + j])
                 present |= <unsigned long long> (not isnan(values[row * k + j])) << j % 64
             verdicts[row] = judge(
-                &state.clock, &rules, times[row], arrived is not None and arrived[row], digest,
+                state, &rules, times[row], arrived is not None and arrived[row], digest,
                 present, gaps + row, &notice,
             )
             seq[row] = state.seq

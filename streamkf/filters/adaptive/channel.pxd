@@ -20,7 +20,7 @@ cdef double WIDER_GATE, UNKNOWN_LEVEL, SUSPECT_WEIGHT, UNSURE, SMALLEST, inf, na
 
 @cython.final
 cdef class Channel:
-    cdef object _options
+    cdef object _options, _reviser
     cdef FirstPassage _passage
     cdef list _forecasters
     cdef bint _angle, _gated

@@ -8,6 +8,7 @@
 
 import math
 from math import inf, nan
+from typing import Protocol
 
 from streamkf.filters.adaptive.cadence import Cadence
 from streamkf.filters.adaptive.estimate.hindsight import Hindsight
@@ -36,6 +37,15 @@ SUSPECT_WEIGHT = 0.5  # of a suspect reading in the scale, which could otherwise
 UNSURE = 1.3
 
 
+class Reviser(Protocol):
+    """Knows more than the channel does of what is to come."""
+
+    def revise(self, forecasters: list[Forecaster], reading: float, m: Moments) -> None:
+        """May change the `mean` and the `width` that each has just found."""
+
+    def shift(self, change: float) -> None: ...
+
+
 class Channel:
     """`update` leaves its results in the attributes from `flag` on. Angles are not wrapped."""
 
@@ -50,6 +60,7 @@ class Channel:
         self.hindsight = Hindsight(options.lag) if options.lag else None
         self._passage: FirstPassage | None = None
         self._forecasters: list[Forecaster] = []  # its own, and those of the passage
+        self._reviser: Reviser | None = None
         self.count = 0  # of the readings that were used
         self.waited = self.missed = 0.0  # seconds since any reading; steps that have had none
         self.precision = 0.0  # the mean of 1 / sigma², where readings state one
@@ -79,6 +90,9 @@ class Channel:
         if self.warmup is None:
             more = [] if self._passage is None else self._passage.forecasters
             self._forecasters = [self.forecaster, *more]
+
+    def revise_by(self, reviser: Reviser | None) -> None:
+        self._reviser = reviser
 
     def passage(self) -> FirstPassage | None:
         return self._passage
@@ -220,6 +234,8 @@ class Channel:
                     forecaster.shift(change)  # a new datum or a reset is no change to forecast
                 if self._passage is not None:
                     self._passage.forget_windows()
+                if self._reviser is not None:
+                    self._reviser.shift(change)
         else:
             self.scatter.add(math.sqrt(self.nis))
         if self.hindsight is not None:
@@ -281,6 +297,8 @@ class Channel:
                 forecaster.project(estimate, m)
             else:
                 forecaster.update(reading, estimate, m)
+        if self._reviser is not None:
+            self._reviser.revise(self._forecasters, reading, m)
         if self._passage is not None:
             self._passage.look_ahead(reading, estimate, unknown, m)
 

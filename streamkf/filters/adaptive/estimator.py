@@ -1,6 +1,7 @@
 """The adaptive filter, as the stream engine uses it."""
 
 import math
+from collections.abc import Callable
 from datetime import timedelta
 
 import numpy as np
@@ -76,11 +77,16 @@ class AdaptiveEstimator:
         return sensor
 
     def results(self, states: list[Sensor], observations: Observations) -> AdaptiveColumns:
+        return self._filled(states, observations, None)
+
+    def _filled(
+        self, states: list[Sensor], observations: Observations, before_row: Callable[[int], None] | None
+    ) -> AdaptiveColumns:
         rules = len(self.watches.rules)
         results = AdaptiveColumns(len(states), len(self.layout.channels), rules)
         values, gaps, _, sigmas, *_ = observations
         watches = list(map(self.watches.of, observations.keys)) if rules else None
-        results.fill(states, values, gaps, sigmas, *self._horizon, watches)
+        results.fill(states, values, gaps, sigmas, *self._horizon, watches, before_row)
         return results
 
     def run(self, states: list[Sensor], observations: Observations) -> Rows:

@@ -1,5 +1,7 @@
 """All that the adaptive filter keeps for one key, and what it has to say about it."""
 
+from typing import Any
+
 from streamkf.events import Event, EventKind
 from streamkf.filters.adaptive.cadence import Cadence
 from streamkf.filters.adaptive.channel import Channel
@@ -22,6 +24,7 @@ class Sensor:
         self.idle: list[Channel] = []
         self.review_at, self.shifted_at = FIRST_REVIEW, -QUIET
         self.told: dict[str, list[float]] = {}  # the outline of what was last said of each channel
+        self.network: dict[Any, Any] = {}  # each fusion and prediction, by its group of sources
 
     def review(self) -> Event | None:
         """One event for all the channels of which there is something new to say."""

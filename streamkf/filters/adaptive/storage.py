@@ -29,7 +29,7 @@ _LONGEST_HISTORY = 2048  # of a channel in the first release
 
 
 def dump(sensor: Sensor) -> Plain:
-    channels = [(name, _dump_channel(channel)) for name, channel in sensor.channels.items()]
+    channels = [(name, dump_channel(channel)) for name, channel in sensor.channels.items()]
     return (
         as_plain(sensor.cadence),
         sensor.review_at,
@@ -41,19 +41,19 @@ def dump(sensor: Sensor) -> Plain:
 
 def load(saved: Plain, options_of: OptionsOf) -> Sensor:
     sensor = Sensor()
-    cadence, sensor.review_at, sensor.shifted_at, sensor.told, channels = saved
+    cadence, sensor.review_at, sensor.shifted_at, sensor.told, channels = saved[:5]
     fill_from(sensor.cadence, cadence)
-    sensor.channels = {name: _load_channel(own, options_of(name)) for name, own in channels}
+    sensor.channels = {name: load_channel(own, options_of(name)) for name, own in channels}
     return sensor
 
 
-def _dump_channel(channel: Channel) -> Plain:
+def dump_channel(channel: Channel) -> Plain:
     times = None if channel.warmup else (channel.bank.period, channel.forecaster.horizon)
     passage = channel.passage()
     return times, as_plain(channel), *([] if passage is None else [as_plain(passage)])
 
 
-def _load_channel(saved: Plain, options: ChannelOptions) -> Channel:
+def load_channel(saved: Plain, options: ChannelOptions) -> Channel:
     channel, (times, parts, *watched) = Channel(options), saved
     if times is not None:
         if not all(0 < seconds < math.inf for seconds in times):

@@ -40,7 +40,7 @@ class Assembler:
         choice = spare, tuple(type(schema.samples[name][0]) for name in spare if schema.on_topic)
         channels = self._picks.get(choice)
         if channels is None:
-            channels = pick_channels(spare, schema.samples, self.context.numbers)
+            channels = self._picked(spare, schema)
             if not channels:
                 there = listed([name for name in schema.names if name]) or "none"
                 raise BadRecord(f"found no number to filter; the {schema.noun}s are {there}")
@@ -173,10 +173,15 @@ class Assembler:
                 schema.names[index] for index in schema.columns(known).indexes if index is not None
             }
             fields = [*known, *(name for name in schema.spare if name not in held)]
-            found = pick_channels(fields, schema.samples, self.context.numbers)
+            found = self._picked(fields, schema)
             new = [] if found == POSITION_CHANNELS else [n for n in found if n not in known]
             self._remember(choice, (*known, *new)[:MAX_PICKED_CHANNELS])
         return self._picks[choice]
+
+    def _picked(self, fields: Sequence[str], schema: Schema) -> Channels:
+        found = pick_channels(fields, schema.samples, self.context.numbers)
+        also = [name for name in fields if name in self.context.selection.also and name not in found]
+        return found if found == POSITION_CHANNELS else (*found, *also)
 
     def _remember(self, choice: object, channels: Channels) -> None:
         if len(self._picks) >= _MOST_CHOICES:

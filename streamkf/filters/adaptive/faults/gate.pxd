@@ -26,7 +26,7 @@ cdef class Gate:
     ) noexcept
     cdef void accept(self, double reading, int flag, Moments m) noexcept
     cdef bint is_large(self) noexcept
-    cdef bint is_absurd(self) noexcept
+    cpdef bint is_absurd(self) noexcept
     cdef double chance_undone(self) noexcept
     cdef double _limit(self, Moments m) noexcept
     cdef bint _is_spiky(self) noexcept

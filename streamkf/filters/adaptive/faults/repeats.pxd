@@ -8,6 +8,6 @@ cdef class Repeats:
     cdef public double previous, longest, rate, rate_before
     cdef public long long count, run
 
-    cdef void add(self, double reading, bint stuck) noexcept
-    cdef bint is_unusual(self) noexcept
+    cpdef void add(self, double reading, bint stuck) noexcept
+    cpdef bint is_unusual(self) noexcept
     cdef bint is_frozen(self) noexcept

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from streamkf.arrays import Codes, Floats
 from streamkf.events import Event
 from streamkf.filters.adaptive.sensor import Sensor
@@ -24,6 +26,7 @@ class AdaptiveColumns:
         steps: float,
         seconds: float,
         watches: list[list[Watch]] | None = None,
+        before_row: Callable[[int], None] | None = None,
     ) -> None: ...
     def drain(self, sensor: Sensor) -> None: ...
     def fill_status(self) -> None: ...

@@ -66,30 +66,34 @@ cdef class AdaptiveColumns:
 
     def fill(
         self, list sensors not None, values, gaps, sigmas, double steps, double seconds,
-        list watches=None,
+        list watches=None, before_row=None,
     ):
         """The horizon is so many `steps` and `seconds`. A gap of NaN is one step.
 
         So is a gap of zero, unless the row brings a channel that this instant has not yet had.
-        `watches` has those of each row.
+        `watches` has those of each row. `sigmas` has one a row, or one a value. `before_row(row)`
+        may fill in the row's values and sigmas.
         """
         cdef Py_ssize_t row, j
         cdef const double* readings = column(values, self.rows * self.width)
         cdef const double* elapsed = column(gaps, self.rows)
-        cdef const double* stated = column(sigmas, self.rows)
+        cdef bint by_value = sigmas is not None and sigmas.ndim == 2
+        cdef const double* stated = column(sigmas, self.rows * (self.width if by_value else 1))
         cdef double gap, sigma, horizon, nis
         cdef Sensor sensor
         cdef Channel channel
         for row in range(self.rows):
             sensor, nis = self._checked(sensors, row), NAN
+            if before_row is not None:
+                before_row(row)
             gap = min(elapsed[row], LONGEST_GAP) if elapsed[row] >= SHORTEST_GAP else 0
             if elapsed[row] != 0 or not self._adds_a_channel(sensor, readings + row * self.width):
                 gap = gap or sensor.cadence.period
                 sensor.cadence.add(gap)
-            sigma = stated[row] if stated != NULL else NAN
-            sigma = sigma if SMALLEST_SIGMA < sigma < LARGEST else NAN
             horizon = seconds + steps * sensor.cadence.period
             for j in range(self.width):
+                sigma = NAN if stated == NULL else stated[row * self.width + j if by_value else row]
+                sigma = sigma if SMALLEST_SIGMA < sigma < LARGEST else NAN
                 if (<Channel?> sensor.read[j]).is_lost():
                     self._note(row, sensor.restart(sensor.read[j]))
                 channel = <Channel?> sensor.read[j]

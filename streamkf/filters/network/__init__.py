@@ -1,0 +1,1 @@
+"""With no model: sensors that inform each other, as predictors or as sources to fuse."""

@@ -1,0 +1,62 @@
+"""One of the sensors that are fused: its latest reading, and the faults that it shows alone."""
+
+import math
+
+from streamkf.filters.adaptive import storage
+from streamkf.filters.adaptive.cadence import Cadence
+from streamkf.filters.adaptive.faults.repeats import Repeats
+from streamkf.filters.estimator import Plain
+from streamkf.filters.network.trace import Trace
+
+SILENT = 10.0  # of its periods
+FROZEN = 3  # repeats, at the least
+FROZEN_FROM_START = 20  # repeats, where too little came before them to compare
+
+
+class FusedSource:
+    """Times are those of its `Fusion`, which start at zero."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.trace = name, Trace()  # of the readings that were used
+        self.cadence, self.repeats = Cadence(), Repeats()
+        self.value, self.time, self.moved_at = math.nan, 0.0, 0.0
+        self.resolution, self.variance = math.inf, math.nan
+        self.fault = ""  # why it has no weight, as last reported
+        self.odd_run = 0  # readings in a row that were at odds with the others
+        self.spike_told_at = -math.inf
+
+    def read(self, time: float, value: float) -> None:
+        self.cadence.add(time - self.time)
+        self.repeats.add(value, self.fault == "frozen" and self.repeats.is_unusual())
+        if value != self.value:
+            self.resolution, self.moved_at = min(self.resolution, abs(value - self.value)), time
+        self.value, self.time = value, time
+
+    def is_silent(self, now: float, period: float) -> bool:
+        """`period` is that of all the sources together."""
+        if self.cadence.count < 1:  # its own is not yet known
+            return now - self.time > SILENT**2 * period
+        return now - self.time > SILENT * max(self.cadence.period, period)
+
+    def is_still(self) -> bool:
+        """Whether it has repeated one value as it never did before, or for most of its life."""
+        repeats = self.repeats
+        mostly = repeats.run >= max(FROZEN_FROM_START, repeats.count / 2)
+        return mostly or (repeats.run >= FROZEN and repeats.is_unusual())
+
+    def dump(self) -> Plain:
+        parts = storage.as_plain(self.cadence), storage.as_plain(self.repeats), self.trace.dump()
+        return *parts, [getattr(self, name) for name in _STORED]
+
+    def load(self, saved: Plain) -> None:
+        cadence, repeats, trace, scalars = saved
+        storage.fill_from(self.cadence, cadence)
+        storage.fill_from(self.repeats, repeats)
+        self.trace = Trace(trace)
+        vars(self).update(zip(_STORED, scalars, strict=True))
+
+
+_STORED = (
+    *("value", "time", "moved_at", "resolution", "variance"),
+    *("fault", "odd_run", "spike_told_at"),
+)

@@ -1,0 +1,37 @@
+"""How far to move a forecast towards another, by what that has lately gained."""
+
+import numpy as np
+
+from streamkf.arrays import Floats
+from streamkf.filters.estimator import Plain
+
+MEMORY = 1000.0, 20.0  # so many steps, and so many horizons more
+CAUTION = 1.0  # standard errors that are taken off the slope,
+BOLDNESS = 1.25  # which is then raised by this factor
+
+
+class Payoff:
+    """A regression, for each horizon, of a forecast's error on the other's distance from it."""
+
+    def __init__(self, horizons: int, saved: Plain = None) -> None:
+        self._sums = np.frombuffer(saved or bytes(40 * horizons)).reshape(5, horizons)
+        self._conclude()
+
+    def add(self, error: Floats, distance: Floats, aheads: Floats, stride: int) -> None:
+        """One check in each `stride` steps. Those within a horizon overlap, and count as one."""
+        left = error - self.share * distance
+        scatter = (distance * left) ** 2 * np.maximum(aheads / stride, 1)
+        terms = distance * error, distance**2, scatter, np.abs(error), np.abs(left)
+        self._sums = (1 - stride / (MEMORY[0] + MEMORY[1] * aheads)) * self._sums + terms
+        self._conclude()
+
+    def _conclude(self) -> None:
+        """`share` is the part of the distance to move, and `narrowing` the errors' ratio."""
+        payoff, stake, scatter, before, after = self._sums
+        with np.errstate(all="ignore"):
+            slope = np.nan_to_num((payoff - CAUTION * np.sqrt(scatter)) / stake, neginf=0, posinf=0)
+            self.share = np.clip(BOLDNESS * slope, 0, 1)
+            self.narrowing = np.where((self.share > 0) & (after > 0), np.fmin(after / before, 1), 1)
+
+    def dump(self) -> Plain:
+        return self._sums.tobytes()

@@ -1,0 +1,215 @@
+"""A channel's forecast, revised by what other sensors have already seen.
+
+A regression on the recent changes of the channel and of its predictors gives a second forecast.
+The channel's own is moved towards that as far as doing so has lately paid, and its error bars
+narrow as its errors then did. With no live predictor it stays as it is.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamkf.events import EventKind
+from streamkf.filters.adaptive.faults.moments import Moments
+from streamkf.filters.adaptive.forecast.experts import SLOTS
+from streamkf.filters.adaptive.forecast.forecaster import Forecaster
+from streamkf.filters.estimator import Plain
+from streamkf.filters.network.covariances import FURTHEST_AHEAD, LAGS, REACH, CrossCovariances
+from streamkf.filters.network.payoff import Payoff
+from streamkf.filters.network.predictor import SILENT, Predictor
+from streamkf.filters.network.trace import Trace
+from streamkf.filters.options import said_duration
+
+BATCH = 32  # steps between two fits
+FIRST_REPORT, LONGEST_UNREPORTED = 256, 2048  # steps; it is looked at each time they have doubled
+HELPS = 0.9  # the ratio of variances, below which a predictor is said to help
+_AGO = np.arange(REACH + 1.0)
+
+
+class Trial(NamedTuple):
+    """The forecasts of one moment, for each horizon, which wait for their readings."""
+
+    time: float
+    live: int  # a bit for each predictor
+    own: list[float]
+    rival: list[float]
+
+
+class Prediction:
+    """Each row calls `receive`, and its channel then calls `revise`. `news` gathers events."""
+
+    def __init__(self, name: str, predictors: list[Predictor]) -> None:
+        self.name, self.predictors = name, predictors
+        self.news: list[tuple[EventKind, str]] = []
+        self._now, self._timed, self._live = -math.inf, True, 0
+        self._trace, self._horizons = Trace(), list[float]()
+        self._start(0.0)
+
+    def _start(self, step: float) -> None:
+        self._step, self._covariances = step, CrossCovariances(1 + len(self.predictors))
+        self._learned_to, self._report_at = self._now, float(FIRST_REPORT)
+        self._aim_at([])
+
+    def _aim_at(self, horizons: list[float]) -> None:
+        self._horizons, self._trials = horizons, deque[Trial]()
+        self._payoffs: dict[int, Payoff] = {}
+        self._weights = np.empty(0)
+
+    def receive(
+        self, now: float, timed: bool, readings: Sequence[Sequence[tuple[float, float]]]
+    ) -> None:
+        """The row's time, and the latest readings of each predictor."""
+        if now < self._now:  # the clock was reset
+            self._trace, self._learned_to = Trace(), now
+            self._trials.clear()
+            for predictor in self.predictors:
+                predictor.forget_times()
+        self._now, self._timed = now, timed
+        for predictor, own in zip(self.predictors, readings, strict=True):
+            predictor.take(own, now, self._step / 2)
+
+    def shift(self, change: float) -> None:
+        self._trace.values += change
+        self._trials.clear()
+
+    def revise(self, forecasters: list[Forecaster], reading: float, m: Moments) -> None:
+        """The first forecaster has the longest horizon. `reading` is NaN if none was used."""
+        self._retime(forecasters)
+        if not math.isnan(reading):
+            self._trace.add(self._now, reading, self._step / 2)
+            self._check_trials()
+        self._note_live()
+        if not self._live or self._now - self._trace.newest > SILENT * self._step:
+            self._learned_to = self._now
+            return
+        self._learn()
+        if not self._covariances.steps:
+            return
+        own, rival = [forecaster.mean for forecaster in forecasters], self._regressed()
+        last = self._trials[-1].time if self._trials else -math.inf
+        if not math.isnan(reading) and self._now - last > (self._stride() - 0.5) * self._step:
+            self._trials.append(Trial(self._now, self._live, own, rival))
+        if (payoff := self._payoffs.get(self._live)) is not None:
+            low = m.low.value if m.is_bound(m.low) else -math.inf
+            high = m.high.value if m.is_bound(m.high) else math.inf
+            gains = payoff.share.tolist(), payoff.narrowing.tolist()
+            for forecaster, other, share, narrowing in zip(forecasters, rival, *gains, strict=True):
+                forecaster.mean += share * (min(max(other, low), high) - forecaster.mean)
+                forecaster.width *= narrowing
+
+    def _retime(self, forecasters: list[Forecaster]) -> None:
+        """A step is as many periods as keep the horizon within the covariances' lags."""
+        period, horizons = forecasters[0].period, [each.horizon for each in forecasters]
+        step = period * max(math.ceil(round(horizons[0] / period) / FURTHEST_AHEAD), 1)
+        if step != self._step:
+            self._start(step)
+        if horizons != self._horizons:
+            self._aim_at(horizons)
+
+    def _aheads(self) -> list[int]:
+        return [max(round(horizon / self._step), 1) for horizon in self._horizons]
+
+    def _stride(self) -> int:
+        return max(math.ceil(self._horizons[0] / self._step / SLOTS), 1)
+
+    def _in_use(self) -> dict[int, Predictor]:
+        """By their number among the series."""
+        return {1 + i: each for i, each in enumerate(self.predictors) if self._live >> i & 1}
+
+    def _traces(self) -> list[Trace]:
+        return [self._trace, *(predictor.trace for predictor in self.predictors)]
+
+    def _note_live(self) -> None:
+        for index, predictor in enumerate(self.predictors):
+            if (live := predictor.is_live(self._now, self._step)) != self._live >> index & 1:
+                self._live, self._weights = self._live ^ 1 << index, np.empty(0)
+                if not live:
+                    said = f"{predictor.name} is silent or faulty; {self.name} is forecast without it"
+                    self.news.append((EventKind.SOURCE_LOST, said))
+                elif self._covariances.steps:
+                    said = f"{predictor.name} informs the forecast of {self.name} again"
+                    self.news.append((EventKind.SOURCE_RESTORED, said))
+
+    def _learn(self) -> None:
+        """Only up to where every live predictor has reported."""
+        known = min(self._now, *(each.trace.newest for each in self._in_use().values()))
+        self._learned_to = max(self._learned_to, known - 2 * BATCH * self._step)
+        if (steps := int((known - self._learned_to) / self._step)) < BATCH:
+            return
+        times = self._learned_to + self._step * np.arange(-LAGS, steps + 1)
+        self._covariances.add(np.diff([trace.at(times) for trace in self._traces()]).T)
+        self._learned_to, self._weights = float(times[-1]), np.empty(0)
+        for series, predictor in self._in_use().items():
+            predictor.lead = self._covariances.lead_of(series)
+        self._report_at -= steps
+        if self._report_at <= 0:
+            self._report_at = min(self._covariances.steps, LONGEST_UNREPORTED)
+            self._report()
+
+    def _regressed(self) -> list[float]:
+        if not self._weights.size:
+            leads = {series: predictor.lead for series, predictor in self._in_use().items()}
+            weights = self._covariances.weights(self._aheads(), leads)
+            self._weights = weights.reshape(len(weights), -1)
+        times = self._now - self._step * _AGO
+        levels = np.array([trace.at(times) for trace in self._traces()])
+        change = self._weights @ (levels - levels[:, :1]).ravel()
+        return list((levels[0, 0] + change).tolist())
+
+    def _check_trials(self) -> None:
+        trials, step = self._trials, self._step
+        while trials and trials[0].time + max(self._horizons[0], step) - step / 2 <= self._now:
+            time, live, own, rival = trials.popleft()
+            aheads = np.array(self._aheads(), float)
+            if self._now - time <= (aheads[0] + SILENT) * step:  # or a gap hid what came
+                payoff = self._payoffs.get(live) or Payoff(len(own))
+                error = self._trace.at(time + aheads * step) - own
+                payoff.add(error, np.subtract(rival, own), aheads, self._stride())
+                self._payoffs[live] = payoff
+
+    def _report(self) -> None:
+        for series, predictor in self._in_use().items():
+            lead, told = predictor.lead if self._helps(series) else -1, predictor.told
+            if told is None or abs(lead - told) > abs(told) / 5:
+                predictor.told = lead
+                self.news.append((EventKind.FITTED, f"learned {self.name}: {self.finding(series)}"))
+
+    def _helps(self, series: int) -> bool:
+        lead = self.predictors[series - 1].lead
+        ahead = min(max(lead, 1), FURTHEST_AHEAD)  # where it has most to say
+        return self._covariances.error_ratio(ahead, series, lead) < HELPS
+
+    def finding(self, series: int) -> str:
+        """What has been learned of a predictor, in words."""
+        predictor = self.predictors[series - 1]
+        if predictor.told is None:
+            return f"too little has been seen of {predictor.name} to tell if it helps"
+        if not self._helps(series):
+            return f"{predictor.name} adds little to its forecast"
+        lead = predictor.lead * self._step
+        travel = said_duration(lead) if self._timed else f"{lead:g} steps"
+        return f"it follows {predictor.name} with a travel time of {travel}"
+
+    def dump(self) -> Plain:
+        covariances = self._covariances
+        return (
+            (self._now, self._timed, self._live, self._step, self._learned_to, self._report_at),
+            (self._horizons, list(self._trials), self._trace.dump()),
+            (covariances.table.tobytes(), covariances.steps),
+            [(live, payoff.dump()) for live, payoff in self._payoffs.items()],
+            [predictor.dump() for predictor in self.predictors],
+        )
+
+    def load(self, saved: Plain) -> None:
+        clock, (self._horizons, trials, trace), (table, steps), payoffs, predictors = saved
+        self._now, self._timed, self._live, self._step, self._learned_to, self._report_at = clock
+        self._trials, self._trace = deque(Trial(*trial) for trial in trials), Trace(trace)
+        covariances = self._covariances
+        covariances.table = np.frombuffer(table).reshape(covariances.table.shape)
+        covariances.steps = steps
+        self._payoffs = {live: Payoff(len(self._horizons), sums) for live, sums in payoffs}
+        for predictor, own in zip(self.predictors, predictors, strict=True):
+            predictor.load(own)

@@ -1,0 +1,1 @@
+"""Brings together in time the sources of `--fuse`, `--join` and `--predictor`."""

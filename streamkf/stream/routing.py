@@ -1,0 +1,122 @@
+"""Which model filters which key, and a key's readings as its own model takes them."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from streamkf.errors import ModelError, UsageError
+from streamkf.events import Listener
+from streamkf.filters.settings import Settings
+from streamkf.models.base import Model
+from streamkf.models.folder import KeyModels, Models
+from streamkf.records import POSITION_CHANNELS, Readings
+from streamkf.stream.clock import TimedRows
+from streamkf.stream.key_state import KeyState
+from streamkf.stream.stages import FilterStages
+
+_log = logging.getLogger("streamkf")
+_KEYS_REMEMBERED = 1 << 17
+
+
+class Route(NamedTuple):
+    """Rows that one model filters."""
+
+    stages: FilterStages | None  # None if they are only joined
+    channels: tuple[str, ...]  # as its filter has them
+    states: list[KeyState]
+    block: Readings
+
+
+class Router:
+    """`common` serves every key that has no model of its own."""
+
+    def __init__(self, models: Models, settings: Settings, emit: Listener) -> None:
+        self._folder = folder = models if isinstance(models, KeyModels) else None
+        model = None if isinstance(models, KeyModels) else models
+        if model is not None and (learned := settings.fuse + settings.predictor):
+            raise UsageError(
+                f"{learned[0]} learns from the readings, so it goes without a --model file. "
+                "For a vector model there is --join, and for models of other keys --model FOLDER"
+            )
+        self.common = FilterStages(model, settings, emit)
+        self._joined = {group.name for group in settings.join} if model else set()
+        self._by_file: dict[str, FilterStages] = {}
+        self._used: set[str] = set()
+        self._unread: set[str] = set()
+        for name, own in folder.by_file.items() if folder else ():
+            try:
+                self._by_file[name] = FilterStages(own, settings, emit)
+            except UsageError as error:
+                raise ModelError(f"{name}: {error}") from None
+        self.stages_of = lru_cache(_KEYS_REMEMBERED)(self._stages_of) if folder else self._stages_of
+        self.varies = bool(folder or self._joined)
+        self._in_order = any(group.spans_keys for group in settings.groups)
+
+    def _stages_of(self, key: str) -> FilterStages:
+        if self._folder is None or (name := self._folder.file_of(key)) is None:
+            return self.common
+        self._used.add(name)
+        return self._by_file[name]
+
+    def model_of(self, key: str) -> Model | None:
+        return None if self._is_only_joined(key) else self.stages_of(key).model
+
+    def period_of(self, key: str) -> float | None:
+        return model.period if (model := self.model_of(key)) else None
+
+    def _is_only_joined(self, key: str) -> bool:
+        """With one model and a --join, the model is for what is joined."""
+        return bool(self._joined) and key not in self._joined
+
+    def unused_files(self) -> list[str]:
+        return sorted(self._by_file.keys() - self._used)
+
+    def split(self, states: list[KeyState], block: Readings) -> Iterator[Route]:
+        """The rows of each model. If keys are to be joined, all rows keep their order."""
+        if not self.varies:
+            yield Route(self.common, block.channels, states, block)
+            return
+        owners = [None if self._is_only_joined(k) else self.stages_of(k) for k in block.keys]
+        rows = list(range(len(block)))
+        if not self._in_order:
+            ranks = {stages: rank for rank, stages in enumerate(dict.fromkeys(owners))}
+            rows.sort(key=lambda row: ranks[owners[row]])
+        for stages, run in groupby(rows, owners.__getitem__):
+            own = list(run)
+            channels = channels_of(stages.model) if stages and stages.model else block.channels
+            part = block if len(own) == len(block) else block.take(own)
+            yield Route(stages, channels, [states[row] for row in own], part)
+
+    def as_modelled(self, timed: TimedRows) -> TimedRows:
+        """The rows of a route."""
+        model = self.model_of(timed.block.keys[0]) if self.varies else None
+        if model is None or (timed.block.channels == channels_of(model) and not model.inputs):
+            return timed
+        return timed._replace(block=self._as_read_by(model, timed.block))
+
+    def _as_read_by(self, model: Model, block: Readings) -> Readings:
+        """Its channels and inputs by name. A lone `value` is whatever the other side calls it."""
+        columns = dict(zip(block.channels, block.values.T, strict=True))
+        if len(columns) == len(model.channels) == 1 and "value" in (*columns, *model.channels):
+            columns = {model.channels[0]: block.values[:, 0]}
+        if columns.keys().isdisjoint(model.channels) and block.keys[0] not in self._unread:
+            self._unread.add(block.keys[0])
+            message = "its model reads %s, but the fields that came are %s"
+            names = ", ".join(model.channels), ", ".join(block.channels)
+            _log.warning(message, *names, extra={"key": block.keys[0]})
+        absent = np.full(len(block), np.nan)
+        values, inputs = (
+            np.column_stack([columns.get(name, absent) for name in names]) if names else None
+            for names in (model.channels, model.inputs)
+        )
+        assert values is not None
+        return replace(block, channels=channels_of(model), values=values, inputs=inputs)
+
+
+def channels_of(model: Model) -> tuple[str, ...]:
+    return POSITION_CHANNELS if model.geodetic else model.channels
