@@ -1,10 +1,21 @@
 """The stream engine for Python programs: readings in, the records of `streamkf run` out."""
 
 import logging
+import os
 import time
-from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator
+from collections import deque
+from collections.abc import (
+    AsyncGenerator,
+    AsyncIterable,
+    AsyncIterator,
+    Iterable,
+    Iterator,
+    Mapping,
+)
+from contextlib import closing
 from dataclasses import fields
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import orjson
 
@@ -13,13 +24,23 @@ from streamkf.events import Listener
 from streamkf.filters.settings import Settings
 from streamkf.formats import Message, MessageDecoder, ReadOptions, Selection, make_encoder
 from streamkf.formats.options import field_names
+from streamkf.history import as_histories, warm_up
 from streamkf.models.base import Model
 from streamkf.models.checks import suggestion
+from streamkf.models.folder import KeyModels, Models, as_models
 from streamkf.records import Estimates
 from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.engine import Engine
+from streamkf.stream.forgetting import ForgetRequests
+from streamkf.stream.routing import fields_of, model_to_read_by
+
+if TYPE_CHECKING:
+    import asyncio
+
+    from streamkf.stream.store import Store
 
 Record = dict[str, Any]
+GivenModels = Model | Mapping[str, Model] | str | os.PathLike[str] | None
 _log = logging.getLogger("streamkf")
 _FIELDS = ("channels", "time", "key", "inputs")
 _READING = ("timezone", "day_first")
@@ -30,7 +51,7 @@ _TICK = 1.0
 
 def filter_stream(
     readings: Iterable[Any],
-    model: Model | None = None,
+    model: GivenModels = None,
     *,
     on_event: Listener | None = None,
     **options: Any,
@@ -41,8 +62,9 @@ def filter_stream(
     message with `.topic` and `.payload`. One that cannot be read is logged and passed over.
     `options` are those of `streamkf run`: channels, time, key, inputs, sigma, timezone,
     day_first, angles, method, gate, on_divergence, horizon, interval, flags, range, noise,
-    smoothing, rate, alerts, alert_probability, future_inputs, lag, reorder, stale_after, max_keys
-    and evict_after.
+    smoothing, rate, alerts, alert_probability, future_inputs, predictor, fuse, join, lag,
+    reorder, stale_after, max_keys, evict_after, history and state. `model` may also be a file, a
+    folder of them, or a mapping of keys to models.
 
     >>> import streamkf
     >>> model = streamkf.ARModel(streamkf.ARProcess([0.5], 3.0), streamkf.ARProcess([], 4.0))
@@ -59,82 +81,96 @@ def filter_stream(
     stream = _Stream(model, on_event, options, live=False)
 
     def records() -> Iterator[Record]:
-        for reading in readings:
-            yield from stream.take(reading)
-        yield from stream.finish()
+        with closing(stream):
+            yield from stream.unsent()
+            for reading in readings:
+                stream.take(reading)
+                yield from stream.unsent()
+            stream.finish()
+            yield from stream.unsent()
 
     return records()
 
 
 def afilter_stream(
     readings: AsyncIterable[Any],
-    model: Model | None = None,
+    model: GivenModels = None,
     *,
     on_event: Listener | None = None,
     **options: Any,
 ) -> AsyncIterator[Record]:
     """`filter_stream` for a live feed, such as aiomqtt's `client.messages`.
 
-    Time passes between readings: silent keys are reported stale, and `reorder` stops waiting.
+    Time passes between readings: silent keys are reported stale, and `reorder` stops waiting. A
+    wait for the next record can be cancelled, as by a timeout, and nothing is lost.
     """
-    import asyncio
-
-    stream = _Stream(model, on_event, options, live=True)
-
-    async def records() -> AsyncIterator[Record]:
-        source = aiter(readings)
-        pending = asyncio.ensure_future(anext(source))
-        try:
-            while True:
-                await asyncio.wait([pending], timeout=_TICK)
-                for record in stream.tick():
-                    yield record
-                if pending.done():
-                    if isinstance(pending.exception(), StopAsyncIteration):
-                        break
-                    for record in stream.take(pending.result()):
-                        yield record
-                    pending = asyncio.ensure_future(anext(source))
-        finally:
-            pending.cancel()
-        for record in stream.finish():
-            yield record
-
-    return records()
+    return _LiveRecords(readings, _Stream(model, on_event, options, live=True))
 
 
 def parse_options(
-    model: Model | None, given: dict[str, Any], *, live: bool, known: tuple[str, ...] = _OPTIONS
+    models: Models, given: dict[str, Any], *, live: bool, known: tuple[str, ...] = _OPTIONS
 ) -> tuple[Selection, ReadOptions, Settings]:
     options = dict(given)
     for name in options.keys() - {*known}:
         raise UsageError(f"unknown option {name!r}; {suggestion(name, known)}")
-    if model is not None and not isinstance(model, Model):
-        raise UsageError(f"a model is needed, not {type(model).__name__}")
+    if not isinstance(models, Models):
+        raise UsageError(f"a model is needed, not {type(models).__name__}")
     channels, times, keys, inputs = (field_names(options.pop(name, ())) for name in _FIELDS)
-    names, own_inputs = (model.channels, model.inputs) if model else ((), ())
-    if inputs and not own_inputs:
-        warn_unused("inputs", "there is no model with control inputs")
     sigma = options.pop("sigma", None)
     reading = ReadOptions(**{name: options.pop(name, None) for name in _READING})
     angles = field_names(options.pop("angles", ()))
     settings = Settings.parsed(angles=angles, live=live, **options)
-    advise_on_settings(model, settings)
+    model = model_to_read_by(models, settings)
+    names, own_inputs = (model.channels, model.inputs) if model else ((), ())
+    if inputs and not own_inputs:
+        warn_unused("inputs", "there is no model with control inputs")
+    advise_on_settings(None if isinstance(models, KeyModels) else models, settings)
     inputs = (inputs or own_inputs) + settings.future_fields if own_inputs else ()
-    return Selection(channels, names, inputs, times, keys, sigma), reading, settings
+    selection = Selection(channels, names, inputs, times, keys, sigma)
+    return (
+        selection.with_sources(settings.sources, () if model else fields_of(models)),
+        reading,
+        settings,
+    )
 
 
 class _Stream:
-    def __init__(
-        self, model: Model | None, on_event: Listener | None, options: dict[str, Any], *, live: bool
-    ) -> None:
-        selection, reading, settings = parse_options(model, options, live=live)
-        self._decoder = MessageDecoder(selection, reading, self._reject)
-        self._engine = Engine(model, settings, on_event=on_event)
-        self._encoder = make_encoder("jsonl")
-        self._live, self._count, self._next_tick = live, 0, 0.0
+    """With a state, each reading is committed before its records are given. Those that have not
+    been taken when it is closed are the first of the next run."""
 
-    def take(self, reading: Any) -> list[Record]:
+    def __init__(
+        self, given: GivenModels, on_event: Listener | None, options: dict[str, Any], *, live: bool
+    ) -> None:
+        models, known = as_models(given), (*_OPTIONS, "history", "state")
+        histories, folder = as_histories(options.pop("history", None)), options.pop("state", None)
+        selection, reading, settings = parse_options(models, options, live=live, known=known)
+        self._decoder = MessageDecoder(selection, reading, self._reject)
+        self._encoder, self._records = make_encoder("jsonl"), deque[bytes]()
+        self._live, self._count, self._next_tick = live, 0, 0.0
+        self._store = store = None if folder is None else _open_store(folder)
+        self._requests = store and ForgetRequests(store.path)
+        try:
+            self._engine = Engine(
+                models,
+                settings,
+                on_event=on_event,
+                recall=store.recall if store else None,
+                recall_mark=store.mark if store else None,
+            )
+            if store:
+                store.bind(self._engine.fingerprint)
+                self._decoder.recall_channels_by(self._engine.channels_of)
+                self._records.extend(store.mark("unsent") or ())
+                self._forget_as_asked()
+                for keys in store.listed("watched"):
+                    self._engine.wake(keys, self._now())
+            warm_up(self._engine, histories, selection, reading, self._now())
+            self._keep([])
+        except BaseException:
+            self.close()
+            raise
+
+    def take(self, reading: Any) -> None:
         self._count += 1
         if hasattr(reading, "topic") and hasattr(reading, "payload"):
             topic, reading, arrival = str(reading.topic), reading.payload, time.time()
@@ -144,25 +180,104 @@ class _Stream:
             message = Message(topic, _payload(reading), arrival)
         except TypeError as error:
             self._reject("", str(error))
-            return []
-        now = time.monotonic() if self._live else 0.0
+            return
+        if not self._live and self._store:
+            self.tick()
         blocks = self._decoder.decode([message])
-        return self._records([e for block in blocks for e in self._engine.process(block, now)])
+        self._keep([each for block in blocks for each in self._engine.process(block, self._now())])
 
-    def tick(self) -> list[Record]:
-        if (now := time.monotonic()) < self._next_tick:
-            return []
-        self._next_tick = now + _TICK / 2
-        return self._records(self._engine.tick(now))
+    def tick(self) -> None:
+        if (now := time.monotonic()) >= self._next_tick:
+            self._next_tick = now + _TICK / 2
+            self._forget_as_asked()
+            self._keep(self._engine.tick(now) if self._live else [])
 
-    def finish(self) -> list[Record]:
-        return self._records(self._engine.finish())
+    def finish(self) -> None:
+        for keys in self._store.listed("holding") if self._store else ():
+            self._keep(self._engine.finish(keys))
+        self._keep(self._engine.finish())
 
-    def _records(self, blocks: list[Estimates]) -> list[Record]:
-        return [orjson.loads(text) for block in blocks for _, text in self._encoder.messages(block)]
+    def unsent(self) -> Iterator[Record]:
+        while self._records:
+            yield orjson.loads(self._records.popleft())
+
+    def close(self) -> None:
+        store, self._store = self._store, None
+        if store is not None:
+            with closing(store):
+                store.commit(marks={"unsent": list(self._records)})
+
+    def _now(self) -> float:
+        return time.monotonic() if self._live else 0.0
+
+    def _forget_as_asked(self) -> None:
+        for key in self._requests.serve() if self._requests else ():
+            self._engine.forget(key, self._now())
+            self._decoder.channels_by_key.pop(key, None)
+
+    def _keep(self, blocks: list[Estimates]) -> None:
+        self._records += (text for block in blocks for _, text in self._encoder.messages(block))
+        if self._store and self._requests:
+            self._store.commit(self._engine.changes(), {"unsent": []})
+            self._requests.settle()
 
     def _reject(self, place: str, reason: str) -> None:
         _log.warning("passed over reading %d: %s", self._count, reason)
+
+
+class _LiveRecords(AsyncGenerator[Record, None]):
+    """Not a generator function, which the first cancelled wait would end."""
+
+    def __init__(self, readings: AsyncIterable[Any], stream: _Stream) -> None:
+        self._readings, self._stream, self._ended = readings, stream, False
+        self._source: AsyncIterator[Any] | None = None
+        self._pending: asyncio.Future[Any] | None = None
+
+    async def asend(self, value: None, /) -> Record:
+        try:
+            while (record := next(self._stream.unsent(), None)) is None:
+                if self._ended:
+                    raise StopAsyncIteration
+                await self._advance()
+        except Exception:
+            self._close()
+            raise
+        return record
+
+    async def _advance(self) -> None:
+        import asyncio
+
+        self._source = self._source or aiter(self._readings)
+        self._pending = self._pending or asyncio.ensure_future(anext(self._source))
+        await asyncio.wait([self._pending], timeout=_TICK)
+        self._stream.tick()
+        if self._pending.done():
+            done, self._pending = self._pending, None
+            self._ended = isinstance(done.exception(), StopAsyncIteration)
+            if self._ended:
+                self._stream.finish()
+            else:
+                self._stream.take(done.result())
+
+    async def athrow(self, kind: Any, value: Any = None, traceback: Any = None, /) -> Record:
+        self._close()
+        raise value or kind
+
+    def _close(self) -> None:
+        self._ended = True
+        if self._pending is not None and not self._pending.get_loop().is_closed():
+            self._pending.cancel()
+        self._stream.close()
+
+    __del__ = _close
+
+
+def _open_store(folder: Any) -> "Store":
+    from streamkf.stream.store import Store
+
+    if not isinstance(folder, str | os.PathLike):
+        raise UsageError(f"the state is a folder, not {type(folder).__name__}")
+    return Store(Path(folder))
 
 
 def _payload(reading: Any) -> bytes:

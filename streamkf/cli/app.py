@@ -28,6 +28,7 @@ COMMANDS: tuple[str, ...] = (
     "run",
     "clean",
     "backtest",
+    "keys",
     "fit",
     "check",
     "simulate",

@@ -13,6 +13,7 @@ from streamkf.service.feed_options import (
     AngleOption,
     GateOption,
     NoiseOption,
+    PredictorOption,
     RangeOption,
 )
 from streamkf.service.input_options import InputOptions
@@ -35,6 +36,7 @@ def backtest(
     interval: Annotated[
         float, option("P", "The probability of the forecast's interval.")
     ] = DEFAULT_INTERVAL,
+    predictor: PredictorOption = None,
     gate: GateOption = None,
     range: RangeOption = None,
     noise: NoiseOption = None,
@@ -64,9 +66,11 @@ def backtest(
     from streamkf.models.files import load_model
     from streamkf.stream.advice import advise_on_settings
     from streamkf.stream.engine import Engine
+    from streamkf.stream.join.order import interleaved
     from streamkf.transports import files
 
     shared = {"alerts": alert, "alert_probability": alert_probability, "interval": interval}
+    shared["predictor"] = predictor
     options = {"gate": gate, "range": range, "noise": noise, "angles": tuple(angle or ()), **shared}
     texts = [text.strip() for given in horizon or ["1"] for text in given.split(",")]
     if len(texts) > MOST_HORIZONS:
@@ -84,8 +88,12 @@ def backtest(
         start = stream.tell()
         for (label, loaded), part in zip(tried, parts_of(progress, [1] * len(tried)), strict=True):
             stream.seek(start)
-            choices, bad = (reading.selection_for(loaded), reading.read_options()), BadRecords()
-            readings = list(read_readings(stream, name, *choices, bad))
+            selection, bad = (
+                reading.selection_for(loaded).with_sources(settings.sources),
+                BadRecords(),
+            )
+            blocks = read_readings(stream, name, selection, reading.read_options(), bad)
+            readings = list(interleaved(blocks) if settings.spans_keys else blocks)
             if not any(readings):
                 raise InputError(bad.why_none(name))
             results += results_of(label, loaded, readings, horizons, part)

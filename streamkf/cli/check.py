@@ -9,6 +9,7 @@ import typer
 
 from streamkf.cli.logs import printable
 from streamkf.errors import ModelError
+from streamkf.filters.options import said_duration
 
 _SHOWN = 8
 
@@ -47,6 +48,11 @@ def _lines(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Channels", ", ".join(report["channels"])
     for process, moduli in report["roots"].items():
         yield f"Roots of {process}", f"moduli {_numbers(moduli)}" if moduli else "none"
+        if cycles := report["cycles"][process][:_SHOWN]:
+            times = (
+                said_duration(steps * report["period"]) for steps in cycles if report["period"]
+            )
+            yield "", f"cycles of {', '.join(times) or _numbers(cycles) + ' steps'}"
     yield "Admissible", "yes"
     yield "Detectable", "yes" if report["detectable"] else "no"
     if report["steady"]:

@@ -112,7 +112,7 @@ def spark(
         source,
         target,
         Filtering(loaded, settings, buckets),
-        reading.selection_for(loaded, settings.future_fields),
+        reading.selection_for(loaded, settings.future_fields).with_sources(settings.sources),
         reading.read_options(),
         checkpoint=checkpoint,
         once=once,

@@ -55,7 +55,9 @@ class Settings:
         """From the options as a flag, a configuration file or a program gives them."""
         fuse = as_groups(given.pop("fuse", None), "fuse")
         angles = given.pop("angles", ())
-        wraps = (g.name for g in fuse if any(is_angle(s.rpartition(":")[2], angles) for s in g.sources))
+        wraps = (
+            g.name for g in fuse if any(is_angle(s.rpartition(":")[2], angles) for s in g.sources)
+        )
         return cls(
             angles=angles + tuple(name for name in wraps if not is_angle(name, angles)),
             horizon=as_horizon(given.pop("horizon", 1)),
@@ -99,6 +101,10 @@ class Settings:
     @property
     def groups(self) -> tuple[Group, ...]:
         return self.fuse + self.predictor + self.join
+
+    @property
+    def spans_keys(self) -> bool:
+        return any(group.spans_keys for group in self.groups)
 
     @property
     def sources(self) -> tuple[str, ...]:

@@ -52,7 +52,7 @@ def fused_within(channels: Sequence[str], groups: Iterable[Group]) -> list[Group
 def as_groups(given: Any, option: str) -> tuple[Group, ...]:
     """From the flag's texts, or from a mapping of each name to its sources.
 
-    >>> as_groups("room=a:temp, b:temp", "fuse") == as_groups({"room": ["a:temp", "b:temp"]}, "fuse")
+    >>> as_groups("t=a:temp, b:temp", "fuse") == as_groups({"t": ["a:temp", "b:temp"]}, "fuse")
     True
     """
     if isinstance(given, Mapping):

@@ -15,6 +15,7 @@ from streamkf.arrays import Floats
 from streamkf.errors import InputError, UsageError
 from streamkf.fitting.autoregressive import choose
 from streamkf.fitting.candidate import LARGEST_PARTIAL, FittedCandidate
+from streamkf.fitting.long_lags import chosen_order, long_models
 from streamkf.fitting.optimise import minimise
 from streamkf.fitting.recording import Prepared
 from streamkf.fitting.scope import Scope
@@ -25,6 +26,8 @@ from streamkf.models.ar_process import ARProcess
 
 MOST_CHANNELS = 6
 _BUDGET = 3e6  # for the winner's descent, in the units of `Series.evaluation_cost`
+_HIGHEST_SEARCHED = 4  # of the signal's orders
+_SMALLEST_GAIN = 2.0  # in deviance, for which less of the readings is put down to noise
 _TRIED = 3  # structures
 
 
@@ -39,10 +42,9 @@ class _Vector:
     criterion: float = math.inf
     converged: bool = True
 
-    def model(self, centre: Floats | float = 0.0, unit: Floats | None = None) -> ARModel:
-        unit = np.ones(len(self.mean)) if unit is None else unit
-        signal, noise = (_process(part, unit) for part in np.split(self.matrices, [self.order + 1]))
-        return ARModel(signal, noise, mean=centre + unit * self.mean, differences=self.differences)
+    def model(self) -> ARModel:
+        signal, noise = map(_process, np.split(self.matrices, [self.order + 1]))
+        return ARModel(signal, noise, mean=self.mean, differences=self.differences)
 
 
 def fit_jointly(
@@ -56,17 +58,59 @@ def fit_jointly(
     _check(data, columns)
     series = data.series(columns)
     singles = [data.series([column]) for column in columns]
-    starts = _starts(singles, scope, noises, series)
     floors = np.log([max(single.rounding, 1e-8) for single in singles])
     known = any(noise is not None and noise.shape is not None for noise in noises)
-    found = []
-    for start in starts:
-        advance(1 / (len(starts) + 2))
-        found.append(_descended(series, start, floors, known, _BUDGET / 4, 0.1))
-    best = min(found, key=lambda vector: vector.criterion)
-    best = _descended(series, best, floors, known, _BUDGET, 1e-3)
-    advance(2 / (len(starts) + 2))
-    return best.model(series.centre, series.unit), best.converged
+
+    def search(scope: Scope, share: float) -> _Vector:
+        starts, found = _starts(singles, scope, noises, series), []
+        for start in starts:
+            found.append(_descended(series, start, floors, known, _BUDGET / 4, 0.1))
+            advance(share / len(starts))
+        return min(found, key=lambda vector: vector.criterion)
+
+    high = (scope.signal_order or 0) > _HIGHEST_SEARCHED
+    best = search(replace(scope, signal_order=None) if high else scope, 0.6)
+    longer = _longer(series, best, scope.signal_order, known)
+    if longer is None:
+        best = _descended(
+            series, search(scope, 0.0) if high else best, floors, known, _BUDGET, 1e-3
+        )
+    advance(0.4)
+    return _in_units(longer or best.model(), series), bool(longer) or best.converged
+
+
+def _longer(series: Series, short: _Vector, order: int | None, known: bool) -> ARModel | None:
+    """One of high order, if it is better by Akaike's criterion, or at all if that was asked for."""
+    chosen = chosen_order(series, short.differences) if order is None else order
+    noise = short.model().noise
+    if chosen <= _HIGHEST_SEARCHED or noise is None:
+        return None
+    terms = 0 if order else (chosen - short.order) * len(short.mean) ** 2
+    best, least = None, math.inf
+    for model in long_models(series, short.differences, chosen, noise, known=known):
+        deviance = _deviance(series, model)
+        if deviance > least - _SMALLEST_GAIN:
+            break
+        best, least = model, deviance
+    return best if least + 2 * terms < series.deviance(short.model) else None
+
+
+def _deviance(series: Series, model: ARModel) -> float:
+    return series.deviance(lambda: model)
+
+
+def _in_units(model: ARModel, series: Series) -> ARModel:
+    unit = series.unit
+    signal, noise = (
+        process
+        and ARProcess(
+            process.coefficients * unit[:, None] / unit, process.innovation * unit[:, None] * unit
+        )
+        for process in (model.signal, model.noise)
+    )
+    return ARModel(
+        signal, noise, mean=series.centre + unit * model.mean, differences=model.differences
+    )
 
 
 def _check(data: Prepared, columns: list[int]) -> None:
@@ -99,7 +143,7 @@ def _starts(
     """Independent channels with common orders: those that suit them best, and the simplest."""
     size, quick = len(singles), replace(scope, quick=True, highest_order=4)
     own = [choose(s, quick, noise).candidate for s, noise in zip(singles, noises, strict=True)]
-    most = max(1, min(4, 36 // size**2, len(series) // (10 * size)))
+    most = max(1, min(_HIGHEST_SEARCHED, 36 // size**2, len(series) // (10 * size)))
     orders = range(1, most + 1) if scope.signal_order is None else [scope.signal_order]
     noise_orders = range(min(most, 2) + 1) if scope.noise_order is None else [scope.noise_order]
     if any(noise is not None and noise.shape is not None for noise in noises):
@@ -160,8 +204,8 @@ def _descended(
     return replace(at(found.point), criterion=criterion, converged=found.converged)
 
 
-def _process(matrices: Floats, unit: Floats) -> ARProcess:
-    size = len(unit)
+def _process(matrices: Floats) -> ARProcess:
+    size = matrices.shape[1]
     identity = np.eye(size)
     forward, backward = np.zeros((2, 0, size, size))
     ahead = behind = identity  # roots of the forward and backward errors' covariances
@@ -175,7 +219,7 @@ def _process(matrices: Floats, unit: Floats) -> ARProcess:
         )
         ahead = ahead @ np.linalg.cholesky(identity - partial @ partial.T)
         behind = behind @ np.linalg.cholesky(identity - partial.T @ partial)
-    scales = unit * np.exp(matrices[0].diagonal() / 2)
+    scales = np.exp(matrices[0].diagonal() / 2)
     factor = scales[:, None] * (identity + np.tril(matrices[0], -1))
     change = factor @ np.linalg.inv(ahead)
     back = ahead @ np.linalg.inv(factor / scales[:, None]) / scales

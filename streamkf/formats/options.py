@@ -31,9 +31,11 @@ class Selection:
     also: frozenset[str] = frozenset()  # fields that are channels wherever they come, picked or not
 
     def with_sources(self, sources: Sequence[str], optional: Iterable[str] = ()) -> "Selection":
-        """Channels that were named are joined by the sources' fields, but not by `optional` ones."""
+        """Named channels are joined by the sources' fields, but not by `optional` ones."""
         if not self.channels:
-            tails = (source.split(":", n)[-1] for source in sources for n in range(source.count(":") + 1))
+            tails = (
+                source.split(":", n)[-1] for source in sources for n in range(source.count(":") + 1)
+            )
             return replace(self, also=frozenset([*tails, *optional]))
         named = [s for s in sources if not any(f":{s}".endswith(f":{c}") for c in self.channels)]
         fields = dict.fromkeys(source.rpartition(":")[2] for source in named)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import narwhals as nw
@@ -9,6 +10,7 @@ import numpy as np
 
 from streamkf.cleaning.series import clean_all, series_of
 from streamkf.cleaning.table import new_columns
+from streamkf.errors import UsageError
 from streamkf.events import Listener
 from streamkf.formats.codecs.csv.writer import column_names, in_order
 from streamkf.formats.output.encoder import entries, stamps_of
@@ -17,6 +19,7 @@ from streamkf.iterators import parse_options
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Field, Kind, Readings, Stamp
 from streamkf.stream.engine import Engine
+from streamkf.stream.join.order import interleaved
 
 Native = TypeVar("Native")
 _CLEAN_OPTIONS = (
@@ -32,7 +35,7 @@ def filter_frame(
 
     The result is of the same kind, with the CSV output's columns, the same index, and a row for
     each row. One that was dropped, as late or unreadable, is empty. `options` are those of
-    `filter_stream`.
+    `filter_stream`, but for history, state, and those that make a new key.
 
     >>> import pandas as pd
     >>> times = pd.date_range("2025-03-01", periods=3, freq="h")
@@ -40,9 +43,14 @@ def filter_frame(
     ['warmup', 'warmup', 'warmup']
     """
     selection, reading, settings = parse_options(model, options, live=False)
+    for group in filter(attrgetter("makes_key"), settings.groups):
+        raise UsageError(
+            f"{group} makes rows of its own, and a frame keeps its rows; use filter_stream"
+        )
     table, engine = as_frame(frame), Engine(model, settings, on_event=on_event)
     stamps, blocks = dict[int, Stamp](), []
-    for block in read_frame(table, selection, reading, keeps_rows=False):
+    read = read_frame(table, selection, reading, keeps_rows=False)
+    for block in interleaved(read) if settings.spans_keys else read:
         # The engine hands each stamp on to its record, so a row's place can take its stead.
         stamps |= dict(zip(rows := _rows(block), block.stamps, strict=True))
         blocks += engine.process(replace(block, stamps=[*rows]))

@@ -60,6 +60,11 @@ class Discovery:
                 messages.extend(self._describe(key, block.layout))
         return messages
 
+    def withdrawn(self, key: str, layout: Layout | None) -> list[str]:
+        """The topics to clear, so that Home Assistant drops the key's entities."""
+        layout = self._announced.pop(key, layout)
+        return [topic for topic, _ in self._describe(key, layout)] if layout else []
+
     def _describe(self, key: str, layout: Layout) -> Iterator[tuple[str, bytes]]:
         topic = self._topic_for_key(key)
         device_id = f"streamkf_{_identifier(key, topic)}"

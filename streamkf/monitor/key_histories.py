@@ -98,6 +98,10 @@ class KeyHistories:
         self.events.append((self._revision, wall_time, event))
         if event.key is None:
             return
+        if event.kind is EventKind.FORGOTTEN:
+            self.records.pop(event.key, None)
+            self._key_summary = KeySummary(-math.inf, [], Counter())
+            return
         record = self.records.get(event.key) or self._admit(event.key, now)
         if event.kind is EventKind.STALE and event.seq > record.last_reading_seq:
             record.stale_from_seq = event.seq

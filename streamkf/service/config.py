@@ -96,6 +96,10 @@ def _converted(name: str, value: Any, kind: Any, folder: Path) -> Any:
     elif str in choices:
         value = _as_text(value)
     value = msgspec.convert(value, kind)
+    if name == "history":
+        from streamkf.history import as_histories
+
+        return [f"{key or ''}={path}" for key, path in as_histories(value, folder)]
     if name in ("source", "output") and value != STANDARD and "://" not in value:
         path = folder / _path(value)
         if password_in(value) and not (path if name == "source" else path.parent).exists():

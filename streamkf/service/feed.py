@@ -13,8 +13,10 @@ from streamkf.errors import InputError, UsageError, warn_unused
 from streamkf.events import Event, EventKind
 from streamkf.formats import Reject, make_encoder, read_readings
 from streamkf.formats.registry import output_format_for
-from streamkf.models.files import load_model
-from streamkf.records import Estimates, Readings
+from streamkf.history import as_histories, warm_up
+from streamkf.models.base import Model
+from streamkf.models.folder import KeyModels, as_models, each_model
+from streamkf.records import DEFAULT_KEY, Estimates, Readings
 from streamkf.service.bad_records import BadRecords
 from streamkf.service.export import ModelExport
 from streamkf.service.feed_options import FeedPlan
@@ -24,7 +26,10 @@ from streamkf.service.overlap import reasons_to_pass_over
 from streamkf.service.publishing import Publishing, topics_of
 from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.engine import Engine
+from streamkf.stream.forgetting import ForgetRequests
+from streamkf.stream.join.order import interleaved
 from streamkf.stream.key_checkpoints import Changes
+from streamkf.stream.routing import fields_of, model_to_read_by
 from streamkf.transports import files
 from streamkf.transports.file_sources import FileSource, PipeSource
 from streamkf.transports.file_targets import Replacement, StreamTarget
@@ -61,9 +66,11 @@ class Feed(Processor[Readings, Estimates]):
         self._bad = BadRecords(self._counts)
         self._accepted = self.ended = False
         self._publisher: Publisher[Estimates] | None = None
+        self._publishing: Publishing | None = None
+        self._channels_by_key: dict[str, tuple[str, ...]] = {}
 
-        self._model = model = load_model(route.model) if route.model else None
-        self._read_options = replace(plan.reading.read_options(), max_keys=plan.filtering.max_keys)
+        self._models = models = as_models(route.model)
+        histories = as_histories(route.history)
         address, topics = parse_address(route.source), topics_of(plan)
         if address or topics:
             brokers = plan.broker, plan.output_broker, address, topics.get("output")
@@ -74,28 +81,50 @@ class Feed(Processor[Readings, Estimates]):
         # Not closed: a thread may be waiting in a read of it to the end.
         stream = None if address else files.open_source(route.source)
         if not topics:
-            files.check_target(route.output, None if address else route.source, route.model, config)
+            inputs = route.model, config, *(path for _, path in histories)
+            files.check_target(route.output, None if address else route.source, *inputs)
         regular = stream is not None and files.is_regular(stream)
         settings = plan.filtering.settings(live=not regular)
-        self._selection = plan.reading.selection_for(model, settings.future_fields)
-        advise_on_settings(model, settings)
+        model = model_to_read_by(models, settings)
+        selection = plan.reading.selection_for(model, settings.future_fields)
+        self._selection = selection.with_sources(
+            settings.sources, () if model else fields_of(models)
+        )
+        # A live feed's rows keep their order if keys are joined; a file's are put in order.
+        limit = 0 if settings.spans_keys and not regular else settings.max_keys
+        self._read_options = replace(plan.reading.read_options(), max_keys=limit)
+        advise_on_settings(None if isinstance(models, KeyModels) else models, settings)
         self._export = self._open_export()
 
         self._store = store = self._open_store()
-        recall = store.recall if store else None
-        self.engine = Engine(model, settings, on_event=self._on_event, recall=recall)
+        self._requests = store and ForgetRequests(store.path)
+        self.engine = Engine(
+            models,
+            settings,
+            on_event=self._on_event,
+            recall=store.recall if store else None,
+            recall_mark=store.mark if store else None,
+        )
+        self._target = self._open_publisher(topics) if topics else self._open_file(regular)
+        now = 0.0 if regular else time.monotonic()
         if store:
             store.bind(self.engine.fingerprint)
+            self._forget_as_asked(now)
             for keys in store.listed("watched"):
-                self.engine.wake(keys, 0.0 if regular else time.monotonic())
-        self._target = self._open_publisher(topics) if topics else self._open_file(regular)
+                self.engine.wake(keys, now)
+        if histories:
+            topic = address and not {*address.topic} & {*"+#"} and address.topic
+            unkeyed = None if plan.reading.key else (topic or None) if address else DEFAULT_KEY
+            warm_up(self.engine, histories, self._selection, self._read_options, now, unkeyed)
 
         def read(reject: Reject) -> Iterator[Readings]:
             assert stream is not None
-            clocked = model.period is not None if model else isinstance(settings.horizon, timedelta)
-            stamp = (clocked or settings.rate is not None) and not regular
+            clocked = any(each.period is not None for each in each_model(models))
+            clocked |= model is None and isinstance(settings.horizon, timedelta)
+            stamp = (clocked or settings.rate is not None or settings.spans_keys) and not regular
             choices = self._selection, self._read_options
-            return read_readings(stream, self._source_name, *choices, reject, stamp_arrival=stamp)
+            blocks = read_readings(stream, self._source_name, *choices, reject, stamp_arrival=stamp)
+            return interleaved(blocks) if regular and settings.spans_keys else blocks
 
         self.source: Source[Readings]
         if address is not None:
@@ -113,7 +142,7 @@ class Feed(Processor[Readings, Estimates]):
         folder = self.plan.route.export_models
         if folder is None:
             return None
-        if self._model is not None:
+        if isinstance(self._models, Model):
             raise UsageError("--export-models writes learned models, so it goes without --model")
         return ModelExport(folder)
 
@@ -146,7 +175,9 @@ class Feed(Processor[Readings, Estimates]):
         return target
 
     def _open_publisher(self, topics: Mapping[str, Address]) -> Target[Estimates]:
-        publishing = Publishing(self.plan, topics, self._output_access, self.waiter)
+        self._publishing = publishing = Publishing(
+            self.plan, topics, self._output_access, self.waiter
+        )
         self._publisher = self._exits.enter_context(closing(publishing.publisher))
         self.connections.append(self._publisher)
         self._watchers.append(publishing.announce)
@@ -158,6 +189,7 @@ class Feed(Processor[Readings, Estimates]):
         from streamkf.transports.mqtt.subscriber import Subscriber
 
         decoder = MessageDecoder(self._selection, self._read_options, self._bad)
+        self._channels_by_key = decoder.channels_by_key
         if self._store:
             decoder.recall_channels_by(self._stored_channels)
 
@@ -185,6 +217,13 @@ class Feed(Processor[Readings, Estimates]):
         """Or a key's first message after a restart, which may lack fields, would pick them."""
         channels = self.engine.channels_of(key)
         return channels if self._selection.wanted in ((), channels) else None
+
+    def _forget_as_asked(self, now: float) -> None:
+        for key in self._requests.serve() if self._requests else ():
+            layout = self.engine.forget(key, now)
+            self._channels_by_key.pop(key, None)
+            if self._publishing:
+                self._publishing.withdraw(key, layout)
 
     def show_on(self, monitor: "Monitor") -> None:
         self._monitor = monitor
@@ -221,6 +260,7 @@ class Feed(Processor[Readings, Estimates]):
         idle = self.waiter.stopping and not self._counts["bad"]
         if not (self._accepted or resumed or idle):
             raise InputError(self._bad.why_none(self._source_name))
+        self.engine.router.warn_of_unused_models()
 
     def _after(self, batch: Batch[Readings]) -> None:
         if self._monitor and batch.count:
@@ -247,6 +287,7 @@ class Feed(Processor[Readings, Estimates]):
         return self._shown([block for item in items for block in self.engine.process(item, now)])
 
     def tick(self, now: float) -> Sequence[Estimates]:
+        self._forget_as_asked(now)
         return self._shown(self.engine.tick(now))
 
     def finish(self) -> Iterator[Sequence[Estimates]]:
@@ -256,3 +297,7 @@ class Feed(Processor[Readings, Estimates]):
 
     def changes(self) -> Changes:
         return self.engine.changes()
+
+    def committed(self) -> None:
+        if self._requests:
+            self._requests.settle()

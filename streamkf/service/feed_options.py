@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
 from streamkf.service.broker_options import BrokerOptions
 from streamkf.service.input_options import InputOptions
-from streamkf.service.options import ModelFile, OutputFormat, Repeated, argument, option, switch
+from streamkf.service.options import OutputFormat, Repeated, argument, option, switch
 from streamkf.service.output_broker import OutputBrokerOptions
 
 if TYPE_CHECKING:
@@ -62,6 +62,14 @@ AlertOption = Annotated[
         "and an event when it is likely. KEY:FIELD is for one key. Repeatable.",
     ),
 ]
+PredictorOption = Annotated[
+    Repeated,
+    option(
+        "SOURCE=SOURCE,...",
+        "With no --model: forecast the first from the others too, as in down:stage=up:stage. "
+        "A source is FIELD or KEY:FIELD. Repeatable.",
+    ),
+]
 AlertProbabilityOption = Annotated[float, option("P", "The chance at which an alert is raised.")]
 
 
@@ -76,7 +84,19 @@ class RouteOptions:
             "A path, - for stdin, or mqtt[s]://HOST[:PORT]/TOPIC (also ws[s]://).",
         ),
     ] = "-"
-    model: ModelFile = None
+    model: Annotated[
+        Path | None,
+        option(
+            "FILE|FOLDER",
+            "The model, in TOML; or a folder with a file for each of some keys.",
+            "--model",
+            "-m",
+        ),
+    ] = None
+    history: Annotated[
+        Repeated,
+        option("[KEY=]FILE", "A record to learn from first. None of it is published. Repeatable."),
+    ] = None
     output: Annotated[
         str,
         option("TARGET", "A path, - for stdout, or mqtt://HOST/filtered/{key}.", "--output", "-o"),
@@ -104,6 +124,21 @@ class FilterOptions:
     rate: RateOption = None
     alert: AlertOption = None
     alert_probability: AlertProbabilityOption = DEFAULT_ALERT_PROBABILITY
+    predictor: PredictorOption = None
+    fuse: Annotated[
+        Repeated,
+        option(
+            "NAME=SOURCE,...",
+            "Make one channel of sensors of one quantity, as in room=a:temp,b:temp. Repeatable.",
+        ),
+    ] = None
+    join: Annotated[
+        Repeated,
+        option(
+            "NAME=SOURCE,...",
+            "Give these sources, in order, to a vector --model, under the key NAME. Repeatable.",
+        ),
+    ] = None
     future_input: Annotated[
         Repeated,
         option(

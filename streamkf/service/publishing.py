@@ -8,7 +8,7 @@ from streamkf.errors import UsageError
 from streamkf.events import Event
 from streamkf.formats import make_encoder
 from streamkf.formats.registry import output_format_for
-from streamkf.records import Estimates
+from streamkf.records import Estimates, Layout
 from streamkf.service.feed_options import FeedPlan
 from streamkf.transports.mqtt.address import Access, Address, parse_address
 from streamkf.transports.mqtt.topics import KEY, check_topic, topic_for
@@ -48,6 +48,7 @@ class Publishing:
         output, options, state = topics["output"], plan.publishing, plan.route.state
         status = topics["status"].topic if "status" in topics else None
         self._events = topics.get("events")
+        self._retained = output.topic if options.retain and KEY in output.topic else None
         format = output_format_for("", plan.route.output_format)
         encoder = make_encoder(format)
         self._discovery = None
@@ -75,6 +76,12 @@ class Publishing:
         if self._discovery is not None:
             for topic, payload in self._discovery.announcements(block):
                 self.publisher.notify(topic, payload, retain=True)
+
+    def withdraw(self, key: str, layout: Layout | None) -> None:
+        """Clear all that the broker retains of a key."""
+        topics = self._discovery.withdrawn(key, layout) if self._discovery else []
+        for topic in topics + ([topic_for(self._retained, key)] if self._retained else []):
+            self.publisher.notify_with_output(topic, b"")
 
     def event(self, event: Event) -> None:
         if self._events is not None:

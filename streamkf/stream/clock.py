@@ -18,7 +18,10 @@ _DROPS = {
     Verdict.LATE: ("late", "is older than one before it; --reorder SECONDS sorts such readings"),
     Verdict.DUPLICATE: ("duplicate", "repeats an earlier time; --key FIELD tells sensors apart"),
     Verdict.CROWDED: ("crowded", "falls in the same step as the last; check the model's period"),
-    Verdict.BACKFILL: ("late", "fills an earlier outage; `streamkf clean` on the record can use it"),
+    Verdict.BACKFILL: (
+        "late",
+        "fills an earlier outage; `streamkf clean` on the record can use it",
+    ),
 }
 _NOTICES = {
     Notice.UNDONE: (EventKind.WILD_TIME, "a time far in the future was a slip, and is set aside"),

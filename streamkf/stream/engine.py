@@ -43,7 +43,7 @@ class Engine:
         *,
         on_event: Listener | None = None,
         recall: Recall | None = None,
-        recall_mark: Callable[[str], Any] = lambda name: None,
+        recall_mark: Callable[[str], Any] | None = None,
     ) -> None:
         self._settings, self._on_event, self._warming = settings, on_event, False
         self._reorder = Reorder(settings.reorder)
@@ -54,16 +54,20 @@ class Engine:
         self._keys = KeyTable(checkpoints, recall, settings, router.period_of)
         self._join: Join | None = None
         if settings.groups:
-            from streamkf.stream.join.stage import Join
+            from streamkf.stream.join import stage  # most runs never need it
 
-            self._join = Join(settings, router, recall_mark)
+            self._join = stage.Join(settings, router, recall_mark or (lambda name: None))
         self._durable = recall is not None
         self._readings = self._estimates = self._evicted = 0
         self._failure: DivergenceError | None = None
 
     @property
     def counts(self) -> dict[str, int]:
-        late = self._clock.dropped["late"] + self._reorder.late + (self._join.late if self._join else 0)
+        late = (
+            self._clock.dropped["late"]
+            + self._reorder.late
+            + (self._join.late if self._join else 0)
+        )
         passed = {"readings": self._readings, "estimates": self._estimates}
         return passed | self._clock.dropped | {"late": late, "evicted": self._evicted}
 
@@ -145,7 +149,9 @@ class Engine:
         self._reorder.forget(key)
         if self._join:
             self._join.forget(key)
-        self._emit(Event(EventKind.FORGOTTEN, "forgotten; if it reports, it starts anew", state.seq, key))
+        self._emit(
+            Event(EventKind.FORGOTTEN, "forgotten; if it reports, it starts anew", state.seq, key)
+        )
         return state.stage.layout if state.stage else None
 
     def wake(self, keys: Iterable[str], now: float = 0.0) -> None:
@@ -214,7 +220,9 @@ class Engine:
             stage = stages.for_channels(channels)
             for state in not_on(stage, states):
                 yield from stages.move(state, stage, channels)
-        for part in self._clock.accept(states, block, stage.estimator.step if stage else TimeStep()):
+        for part in self._clock.accept(
+            states, block, stage.estimator.step if stage else TimeStep()
+        ):
             if isinstance(part, Jump):
                 yield from stage.follow(part) if stage else ()
                 continue

@@ -85,7 +85,9 @@ class KeyCheckpoints:
 
     def _adapted(self, row: HeldReading, model: Model | None) -> HeldReading:
         """With the channels and inputs that the present model can take."""
-        if len(row.inputs or ()) != (inputs := len(model.inputs) + self._future_fields if model else 0):
+        if len(row.inputs or ()) != (
+            inputs := len(model.inputs) + self._future_fields if model else 0
+        ):
             row = row._replace(inputs=[nan] * inputs or None)
         wanted = model.channels if model and not self._router.varies else row.channels
         if len(wanted) == len(row.channels) and {*wanted}.isdisjoint(row.channels):

@@ -66,6 +66,8 @@ class KeyTable:
 
     def wake(self, keys: Iterable[str], now: float) -> None:
         for key in keys:
+            if self._changes.checkpoints.get(key) == b"":  # forgotten since it was listed
+                continue
             if len(self.states) < self._limit:
                 self.admit(key, now)
             elif self._live and (saved := self._saved(key)):

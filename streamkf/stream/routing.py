@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamkf.errors import ModelError, UsageError
+from streamkf.errors import ModelError, UsageError, warn_unused
 from streamkf.events import Listener
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
-from streamkf.models.folder import KeyModels, Models
+from streamkf.models.folder import KeyModels, Models, each_model
 from streamkf.records import POSITION_CHANNELS, Readings
 from streamkf.stream.clock import TimedRows
 from streamkf.stream.key_state import KeyState
@@ -55,7 +55,7 @@ class Router:
                 raise ModelError(f"{name}: {error}") from None
         self.stages_of = lru_cache(_KEYS_REMEMBERED)(self._stages_of) if folder else self._stages_of
         self.varies = bool(folder or self._joined)
-        self._in_order = any(group.spans_keys for group in settings.groups)
+        self._in_order = settings.spans_keys
 
     def _stages_of(self, key: str) -> FilterStages:
         if self._folder is None or (name := self._folder.file_of(key)) is None:
@@ -73,8 +73,10 @@ class Router:
         """With one model and a --join, the model is for what is joined."""
         return bool(self._joined) and key not in self._joined
 
-    def unused_files(self) -> list[str]:
-        return sorted(self._by_file.keys() - self._used)
+    def warn_of_unused_models(self) -> None:
+        if self._by_file and not self._used:
+            names = ", ".join(sorted(self._by_file)[:3])
+            warn_unused("--model", f"no key goes by the name of one of its files, such as {names}")
 
     def split(self, states: list[KeyState], block: Readings) -> Iterator[Route]:
         """The rows of each model. If keys are to be joined, all rows keep their order."""
@@ -116,6 +118,15 @@ class Router:
         )
         assert values is not None
         return replace(block, channels=channels_of(model), values=values, inputs=inputs)
+
+
+def model_to_read_by(models: Models, settings: Settings) -> Model | None:
+    """The one whose channels every reading is to have, if there is one."""
+    return None if isinstance(models, KeyModels) or settings.join else models
+
+
+def fields_of(models: Models) -> list[str]:
+    return [name for model in each_model(models) for name in model.channels + model.inputs]
 
 
 def channels_of(model: Model) -> tuple[str, ...]:

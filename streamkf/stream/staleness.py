@@ -20,7 +20,11 @@ class Staleness:
     """Calls `unwatch(key)` once there is no more to say of an evicted key."""
 
     def __init__(
-        self, told: float | None, period_of: Callable[[str], float | None], room: int, unwatch: Callable[[str], None]
+        self,
+        told: float | None,
+        period_of: Callable[[str], float | None],
+        room: int,
+        unwatch: Callable[[str], None],
     ) -> None:
         self._told, self._period_of, self._unwatch = told, period_of, unwatch
         self._room = max(room, EVICTED_WATCHED)

@@ -19,6 +19,7 @@ _log = logging.getLogger("streamkf")
 VERSION = 2
 RECEIPTS_KEPT = 32_768
 _CHECKED_WHOLE = 16 << 20  # bytes; in a larger file, damage shows when its part is read
+_PATIENCE = 0.25  # seconds
 _PAGE = 1_000  # keys
 _APPLICATION_ID = int.from_bytes(b"SKFs")
 
@@ -49,35 +50,41 @@ class Store:
     """Each key's checkpoint, the places reached in source and target, and output not yet delivered.
 
     `commit` changes them together and survives a kill. After `sync` it survives a power cut; that
-    is apart so that output need not wait for the disk. The file stays locked while it is open.
+    is apart so that output need not wait for the disk. One process at a time has it open,
+    but for those that are only `looking`.
     """
 
-    def __init__(self, folder: Path, name: str = "state") -> None:
+    def __init__(self, folder: Path, name: str = "state", *, looking: bool = False) -> None:
         self.path = folder / f"{name}.sqlite3"
+        self._lock: sqlite3.Connection | None = None
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            if self.path.exists() and not self.path.stat().st_size:
+            if self.path.exists() and not (looking or self.path.stat().st_size):
                 _log.warning("%s is empty: the filters and the MQTT session start anew", self.path)
             self._log_path = Path(f"{self.path.resolve()}-wal")
             self._db = sqlite3.connect(
-                self.path, timeout=0.25, isolation_level=None, check_same_thread=False
+                self.path, timeout=_PATIENCE, isolation_level=None, check_same_thread=False
             )
         except (OSError, sqlite3.Error) as error:
             cause = error.strerror if isinstance(error, OSError) else error
             raise CheckpointError(f"cannot keep state in {folder}: {cause}") from None
         try:
-            self._prepare()
+            if looking:
+                self._db.execute("PRAGMA query_only = ON")
+            self._version()  # before a lock file is put beside something that is not ours
+            if not looking:
+                self._lock = _locked(self.path)
+                self._prepare()
         except BaseException as error:
-            self._db.close()
+            self.close()
             if isinstance(error, sqlite3.Error):
                 raise self._explain(error) from None
             raise
 
-    def _prepare(self) -> None:
-        db = self._db
-        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    def _version(self) -> int:
+        """Zero for a new file."""
         (application,), (version,), (tables,) = (
-            db.execute(query).fetchone()
+            self._db.execute(query).fetchone()
             for query in (
                 "PRAGMA application_id",
                 "PRAGMA user_version",
@@ -90,11 +97,15 @@ class Store:
             raise CheckpointError(
                 f"{self.path} has format {version}, from a newer streamkf; this one reads {VERSION}"
             )
+        return int(version) if tables else 0
+
+    def _prepare(self) -> None:
+        db, version = self._db, self._version()
         small = self.path.stat().st_size <= _CHECKED_WHOLE
         if small and (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise self._damaged(" ".join(verdict.split()))
         db.execute("PRAGMA journal_mode = WAL")
-        if steps := "".join(_MIGRATIONS[version if tables else 0 :]):
+        if steps := "".join(_MIGRATIONS[version:]):
             db.executescript(f"BEGIN; {steps} PRAGMA user_version = {VERSION}; COMMIT;")
         self._marks = {
             name.decode(errors="surrogatepass"): self._unseal(value)
@@ -130,13 +141,22 @@ class Store:
         rows = self._query("SELECT state FROM checkpoints WHERE key = ?", _raw(key))
         return self._unseal(rows[0][0]) if rows else None
 
-    def listed(self, table: Literal["watched", "holding"]) -> Iterator[list[str]]:
-        """One of the lists that `Changes` describes, a page at a time, oldest first."""
+    def listed(self, table: Literal["checkpoints", "watched", "holding"]) -> Iterator[list[str]]:
+        """All keys, or one of the lists that `Changes` describes: by pages, the oldest first."""
         last = 0
         page = f"SELECT rowid, key FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {_PAGE}"
         while rows := self._query(page, last):
             last = rows[-1][0]
             yield [key.decode(errors="surrogatepass") for _, key in rows]
+
+    def is_in_use(self) -> bool:
+        """By some other run."""
+        try:
+            if _lock_path(self.path).exists():
+                _locked(self.path).close()
+        except sqlite3.Error as error:
+            return error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
+        return False
 
     def receipts(self) -> Iterator[int]:
         """The latest receipts, oldest first."""
@@ -157,7 +177,7 @@ class Store:
     ) -> int:
         """Store all of these or none. Returns the journal id to `settle` after delivery."""
         changed, keys = {}, changes or Changes()
-        for name, value in (marks or {}).items():
+        for name, value in {**keys.marks, **(marks or {})}.items():
             if (packed := msgpack.packb(value)) != self._marks.get(name):
                 changed[name] = packed
         if not (keys.checkpoints or keys.watched or keys.holding or changed or receipts or outbox):
@@ -168,6 +188,9 @@ class Store:
             for statement, rows in ((_PUT_CHECKPOINT, keys.checkpoints), (_PUT_MARK, changed)):
                 if rows:
                     db.executemany(statement, [(_raw(k), _seal(v)) for k, v in rows.items()])
+            if b"" in keys.checkpoints.values():
+                gone = [(_raw(key),) for key, state in keys.checkpoints.items() if not state]
+                db.executemany("DELETE FROM checkpoints WHERE key = ?", gone)
             for table, listed in (("watched", keys.watched), ("holding", keys.holding)):
                 if listed:
                     self._list(table, listed)
@@ -216,6 +239,8 @@ class Store:
 
     def close(self) -> None:
         self._db.close()
+        if self._lock is not None:
+            self._lock.close()
 
     def _query(self, statement: str, *values: object) -> list[Any]:
         try:
@@ -252,6 +277,23 @@ class Store:
         if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM):
             return CheckpointError(f"cannot write to {self.path}: {error}")
         return self._damaged(error)
+
+
+def _lock_path(path: Path) -> Path:
+    return path.resolve().with_suffix(".lock")
+
+
+def _locked(path: Path) -> sqlite3.Connection:
+    """An empty database beside the state, since SQLite's locks work on every system."""
+    lock = sqlite3.connect(
+        _lock_path(path), _PATIENCE, isolation_level=None, check_same_thread=False
+    )
+    try:
+        lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+    except sqlite3.Error:
+        lock.close()
+        raise
+    return lock
 
 
 def _raw(text: str) -> bytes:

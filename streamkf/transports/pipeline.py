@@ -101,6 +101,9 @@ class Processor(Generic[In, Out]):
     def changes(self) -> "Changes | None":
         return None
 
+    def committed(self) -> None:
+        """Its changes are in the store."""
+
 
 class Relay(Processor[In, In]):
     """Passes its input on unchanged."""
@@ -212,6 +215,7 @@ class Pipeline(Generic[In, Out]):
         if self._store is not None:
             marks = {**self._source.marks(), **target.marks()}
             entry = self._store.commit(self._processor.changes(), marks, batch.receipts, encoded)
+            self._processor.committed()
         if encoded:
             target.send(encoded)
         if encoded or batch.count:

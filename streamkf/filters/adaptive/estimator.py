@@ -80,7 +80,10 @@ class AdaptiveEstimator:
         return self._filled(states, observations, None)
 
     def _filled(
-        self, states: list[Sensor], observations: Observations, before_row: Callable[[int], None] | None
+        self,
+        states: list[Sensor],
+        observations: Observations,
+        before_row: Callable[[int], None] | None,
     ) -> AdaptiveColumns:
         rules = len(self.watches.rules)
         results = AdaptiveColumns(len(states), len(self.layout.channels), rules)

@@ -1,5 +1,6 @@
 """What can be known of a model before any reading: whether it can work, and how well."""
 
+import cmath
 import math
 from typing import Any
 
@@ -19,6 +20,7 @@ from streamkf.models.ar import ARModel
 from streamkf.models.base import Model, shortest_turn
 from streamkf.models.matrices import companion
 
+_LASTING = 0.1  # of an oscillation's size, after one period
 _PATIENCE = 16  # times the search that a running filter allows itself
 
 
@@ -30,6 +32,7 @@ def examine(model: Model) -> dict[str, Any]:
     except ModelError as error:
         problem = str(error)
     phases = None if problem else _settled_phases(compile_model(model))
+    roots = _roots(model)
     report = {
         "kind": model.kind,
         "channels": list(model.channels),
@@ -39,7 +42,8 @@ def examine(model: Model) -> dict[str, Any]:
         "admissible": True,
         "detectable": problem is None,
         "problem": problem,
-        "roots": _roots(model),
+        "roots": {name: np.abs(own).tolist() for name, own in roots.items()},
+        "cycles": {name: _cycles(own) for name, own in roots.items()},
         "steady": phases and phases[0] | _settling(compile_model(model), phases),
         "phases": phases if phases and len(phases) > 1 else None,
         "window": None,
@@ -49,23 +53,32 @@ def examine(model: Model) -> dict[str, Any]:
     return report
 
 
-def _roots(model: Model) -> dict[str, list[float]]:
-    """Their moduli a step, largest first."""
+def _roots(model: Model) -> dict[str, list[complex]]:
+    """For one step, the largest first. Those of a periodic model are only moduli."""
 
-    def moduli(matrix: Floats, steps: int = 1) -> list[float]:
+    def of(matrix: Floats, steps: int = 1) -> list[complex]:
         if not np.isfinite(matrix).all():
             return []
-        return sorted((np.abs(np.linalg.eigvals(matrix)) ** (1 / steps)).tolist(), reverse=True)
+        roots = np.linalg.eigvals(matrix)
+        return sorted(
+            (roots if steps == 1 else np.abs(roots) ** (1 / steps)).tolist(), key=abs, reverse=True
+        )
 
     if isinstance(model, ARModel):
         parts = {"signal": model.signal, "noise": model.noise}
-        roots = {n: moduli(companion(p.coefficients, p.order)) for n, p in parts.items() if p}
+        roots = {n: of(companion(p.coefficients, p.order)) for n, p in parts.items() if p}
         return roots | {"signal": [1.0] * sum(model.differences) + roots["signal"]}
     system, split = model.system, model.system.signal_size
     steps = system.cycle or 1
     matrix = system.transition(0, compile_model(model).nominal_gap * steps).matrix
-    roots = {"signal": moduli(matrix[:split, :split], steps)}
-    return roots | {"noise": moduli(matrix[split:, split:])} if split < system.size else roots
+    roots = {"signal": of(matrix[:split, :split], steps)}
+    return roots | {"noise": of(matrix[split:, split:])} if split < system.size else roots
+
+
+def _cycles(roots: list[complex]) -> list[float]:
+    """The periods, in steps, of the oscillations that outlast a period."""
+    periods = ((math.tau / cmath.phase(root), abs(root)) for root in roots if root.imag > 1e-4)
+    return [period for period, modulus in periods if modulus**period > _LASTING]
 
 
 def _settled_phases(compiled: CompiledModel) -> list[dict[str, Any]] | None:

@@ -44,6 +44,11 @@ def dump(LinearFilter kf not None):
     )
 
 
+def is_steady(saved):
+    """Whether the filter that `dump` gave was on its steady gain."""
+    return bool(saved[1][1][1])
+
+
 def load(LinearFilter kf not None, ModelArrays compiled not None, saved):
     """Go back to what `dump` gave. It began on `compiled`, and may have fallen back since."""
     cdef Progress now

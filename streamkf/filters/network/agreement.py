@@ -47,7 +47,10 @@ class Agreement:
         self.apart = abs(self.bias) > (limit / 2 if self.apart else limit)
         if abs(self.bias) < limit / 2:  # or a drift would be learned as usual
             self.count += 1
-            rate, error = 1 / (self.count if self.count < FIRST else MEMORY), min(max(error, -reach), reach)
+            rate, error = (
+                1 / (self.count if self.count < FIRST else MEMORY),
+                min(max(error, -reach), reach),
+            )
             self.offset += rate * error
             self.spread += rate * (abs(error) - self.spread)
             self.wander += rate * (abs(self.bias) - self.wander)

@@ -59,7 +59,9 @@ class NetworkEstimator(AdaptiveEstimator):
                 prediction.receive(*known)
                 sensor.channels[name].revise_by(prediction)
 
-        results = self._filled(states, observations._replace(values=values, sigmas=sigmas), before_row)
+        results = self._filled(
+            states, observations._replace(values=values, sigmas=sigmas), before_row
+        )
         results.events.extend([*events, *_news(states[-1], len(states) - 1)])
         results.events.sort(key=lambda pair: pair[0])
         std = results.figures[FIGURES.index("std")]
@@ -114,7 +116,8 @@ def stored_parts(saved: Plain, angles: tuple[str, ...]) -> dict[Group, Part]:
 def _news(sensor: Sensor, row: int) -> Iterator[tuple[int, Event]]:
     for part in sensor.network.values():
         while part.news:
-            yield row, Event(*part.news.pop(0), sensor.cadence.count)
+            kind, message = part.news.pop(0)
+            yield row, Event(kind, message, sensor.cadence.count)
 
 
 def _usable(values: Floats) -> list[float]:

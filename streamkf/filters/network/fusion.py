@@ -7,7 +7,10 @@ where these agree. Of just two, that takes a jump by one alone.
 """
 
 import math
+from collections.abc import Iterator
 from itertools import combinations
+
+import numpy as np
 
 from streamkf.events import EventKind
 from streamkf.filters.adaptive import storage
@@ -20,6 +23,7 @@ from streamkf.filters.network.noise import noise_variances
 from streamkf.models.base import shortest_turn
 
 REFIT = 32  # instants between two estimates of the noise
+REPORT = 8 * REFIT  # instants, after which it says what it has learned
 LONGEST_SPIKE = 3  # readings
 LASTING = 24  # instants apart, before sources are said to disagree
 ALONE = 3.0  # a jump is one sensor's if it is so many times the other's
@@ -62,14 +66,32 @@ class Fusion:
             traces = [source.trace for source in self.sources]
             for source, variance in zip(self.sources, noise_variances(traces), strict=True):
                 source.variance = variance if variance > 0 else source.variance
+        if self._cadence.count == REPORT:
+            self.news.append(
+                (EventKind.FITTED, f"learned {self.name}: {'. '.join(self.findings())}")
+            )
         return self._combined([index for index in self._sound() if self._is_read(index)])
 
-    def offset_of(self, index: int) -> float:
+    def _offset_of(self, index: int) -> float:
         """From the first source; by way of another, if the two have never reported together."""
         if index == 0 or self._pairs[0, index].count:
             return self._pairs[0, index].offset if index else 0.0
         met = (other for other in range(1, index) if self._pairs[other, index].count)
-        return next((self.offset_of(other) + self._pairs[other, index].offset for other in met), 0.0)
+        return next(
+            (self._offset_of(other) + self._pairs[other, index].offset for other in met), 0.0
+        )
+
+    def findings(self) -> Iterator[str]:
+        """What has been learned, in words."""
+        for index, source in enumerate(self.sources):
+            noise = (
+                f"noise of {source.variance**0.5:.2g}" if source.variance > 0 else "unknown noise"
+            )
+            offset = f", and an offset of {self._offset_of(index):+.3g}" if index else ""
+            fault = f"; it {_FAULTS[source.fault]}" if source.fault else ""
+            yield f"{source.name} has {noise}{offset}{fault}"
+        if self._disputed >= LASTING:
+            yield "its sources disagree"
 
     def _is_read(self, index: int) -> bool:
         return self.sources[index].time == self._now and not math.isnan(self.sources[index].value)
@@ -80,15 +102,17 @@ class Fusion:
     def _unwrapped(self, value: float) -> float:
         known = (self._last, *(source.value for source in self.sources), value)
         near = next(each for each in known if not math.isnan(each))
-        return near + float(shortest_turn(value - near)) if self._angle else value
+        return near + float(shortest_turn(np.asarray(value - near))) if self._angle else value
 
     def _level(self, index: int) -> float:
-        return self.sources[index].value - self.offset_of(index)
+        return self.sources[index].value - self._offset_of(index)
 
     def _sound(self) -> list[int]:
         """The sources that may be used. What has changed is reported."""
         sources, moved = self.sources, max(source.moved_at for source in self.sources)
-        live = [i for i, s in enumerate(sources) if not s.is_silent(self._now, self._cadence.period)]
+        live = [
+            i for i, s in enumerate(sources) if not s.is_silent(self._now, self._cadence.period)
+        ]
         frozen = [i for i in live if sources[i].is_still() and sources[i].moved_at < moved]
         frozen = [] if frozen == live else frozen
         moving = [i for i in live if i not in frozen and not math.isnan(sources[i].value)]
@@ -107,7 +131,9 @@ class Fusion:
     def _compared(self, moving: list[int]) -> list[int]:
         """Those whose latest readings are near enough in time. Each new pair is compared."""
         sources = self.sources
-        periods = (sources[i].cadence.period if sources[i].cadence.count > 0 else math.inf for i in moving)
+        periods = (
+            sources[i].cadence.period if sources[i].cadence.count > 0 else math.inf for i in moving
+        )
         oldest = self._now - 0.9 * min(periods, default=0.0)
         fresh = [index for index in moving if sources[index].time >= oldest]
         for first, second in combinations(fresh, 2):
@@ -115,7 +141,9 @@ class Fusion:
                 one, other = sources[first], sources[second]
                 steps = (step for step in (one.resolution, other.resolution) if step < math.inf)
                 extent = max(self._high - self._low, 0.0)
-                self._pairs[first, second].add(other.value - one.value, max(steps, default=0.0), extent)
+                self._pairs[first, second].add(
+                    other.value - one.value, max(steps, default=0.0), extent
+                )
         return fresh
 
     def _odd(self, fresh: list[int]) -> dict[int, bool]:
@@ -130,7 +158,12 @@ class Fusion:
 
         if holding := [pair for pair, each in pairs.items() if each.holds]:
             majority = {*min(holding, key=distance)}
-            at_odds = {i for pair, each in pairs.items() if not each.holds and majority & {*pair} for i in pair}
+            at_odds = {
+                i
+                for pair, each in pairs.items()
+                if not each.holds and majority & {*pair}
+                for i in pair
+            }
             return {index: index in at_odds - majority for index in fresh}
         expected = self._last + self._change
         off = {index: abs(self._level(index) - expected) for index in fresh}
@@ -147,7 +180,9 @@ class Fusion:
         own = [self.sources[index].variance for index in used]
         weights = [worst / variance if variance > 0 else 1.0 for variance in own]
         levels = list(map(self._level, used))
-        mean = levels[0] + sum(w * (y - levels[0]) for w, y in zip(weights, levels, strict=True)) / sum(weights)
+        mean = levels[0] + sum(
+            w * (y - levels[0]) for w, y in zip(weights, levels, strict=True)
+        ) / sum(weights)
         if not self._disputed:
             for index in used:
                 self.sources[index].trace.add(self._now, self.sources[index].value)
@@ -158,15 +193,26 @@ class Fusion:
 
     def _report(self, index: int, fault: str) -> None:
         source = self.sources[index]
-        spiked = source.odd_run == 1 and any(a.far_out for pair, a in self._pairs.items() if index in pair)
+        spiked = source.odd_run == 1 and any(
+            a.far_out for pair, a in self._pairs.items() if index in pair
+        )
         said = f"{self.name}: {source.name}"
         if fault and fault != source.fault:
-            self.news.append((EventKind.SOURCE_LOST, f"{said} {_FAULTS[fault]}, and has lost its weight"))
+            self.news.append(
+                (EventKind.SOURCE_LOST, f"{said} {_FAULTS[fault]}, and has lost its weight")
+            )
         elif source.fault and not (fault or source.odd_run):
-            self.news.append((EventKind.SOURCE_RESTORED, f"{said} has recovered, and is used again"))
+            self.news.append(
+                (EventKind.SOURCE_RESTORED, f"{said} has recovered, and is used again")
+            )
         elif spiked and self._cadence.count - source.spike_told_at > QUIET:
             source.spike_told_at = self._cadence.count
-            self.news.append((EventKind.SOURCE_SPIKE, f"{said} alone jumped to {source.value:g}; that spike is not used"))
+            self.news.append(
+                (
+                    EventKind.SOURCE_SPIKE,
+                    f"{said} alone jumped to {source.value:g}; that spike is not used",
+                )
+            )
         if fault or not source.odd_run:
             source.fault = fault
 

@@ -37,18 +37,18 @@ def _own_variance(own: Floats, other: Floats) -> float:
         if len(own) < FEWEST * span:
             break
         y, d = _second_difference(own, span), _second_difference(difference, span)
-        if not (total and (size := d @ d)):
+        if not (total and (size := float(d @ d))):
             break
-        share = y @ d / size
+        share = float(y @ d) / size
         unexplained = y - share * d
-        error = np.sqrt(2 * span * (unexplained @ unexplained) / size / len(d))
+        error = (2 * span * float(unexplained @ unexplained) / size / len(d)) ** 0.5
         # A share well outside 0 to 1 shows a difference of gain or of timing, and not noise.
         if span > 1 and (error > SURE or abs(share - 0.5) > 0.5 + SURE):
             break
         told = min(size / len(d) / 6 / total, 1.0)
-        lean = np.clip(share - 0.5, -0.5, 0.5) / (1 + (error / VAGUE) ** 2)
+        lean = min(max(share - 0.5, -0.5), 0.5) / (1 + (error / VAGUE) ** 2)
     # What no span told is likely to be the same sensor's only if it is little.
-    return total * max(float(0.5 + lean * (told + (1 - told) * told**3)), LEAST_SHARE) or np.nan
+    return total * max(0.5 + lean * (told + (1 - told) * told**3), LEAST_SHARE) or np.nan
 
 
 def _second_difference(values: Floats, span: int) -> Floats:

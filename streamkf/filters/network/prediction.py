@@ -7,11 +7,12 @@ narrow as its errors then did. With no live predictor it stays as it is.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from streamkf.arrays import Floats
 from streamkf.events import EventKind
 from streamkf.filters.adaptive.faults.moments import Moments
 from streamkf.filters.adaptive.forecast.experts import SLOTS
@@ -56,7 +57,7 @@ class Prediction:
     def _aim_at(self, horizons: list[float]) -> None:
         self._horizons, self._trials = horizons, deque[Trial]()
         self._payoffs: dict[int, Payoff] = {}
-        self._weights = np.empty(0)
+        self._weights: Floats = np.empty(0)  # until they are needed
 
     def receive(
         self, now: float, timed: bool, readings: Sequence[Sequence[tuple[float, float]]]
@@ -127,7 +128,9 @@ class Prediction:
             if (live := predictor.is_live(self._now, self._step)) != self._live >> index & 1:
                 self._live, self._weights = self._live ^ 1 << index, np.empty(0)
                 if not live:
-                    said = f"{predictor.name} is silent or faulty; {self.name} is forecast without it"
+                    said = (
+                        f"{predictor.name} is silent or faulty; {self.name} is forecast without it"
+                    )
                     self.news.append((EventKind.SOURCE_LOST, said))
                 elif self._covariances.steps:
                     said = f"{predictor.name} informs the forecast of {self.name} again"
@@ -175,21 +178,27 @@ class Prediction:
             lead, told = predictor.lead if self._helps(series) else -1, predictor.told
             if told is None or abs(lead - told) > abs(told) / 5:
                 predictor.told = lead
-                self.news.append((EventKind.FITTED, f"learned {self.name}: {self.finding(series)}"))
+                self.news.append(
+                    (EventKind.FITTED, f"learned {self.name}: {self._finding(predictor)}")
+                )
 
     def _helps(self, series: int) -> bool:
         lead = self.predictors[series - 1].lead
         ahead = min(max(lead, 1), FURTHEST_AHEAD)  # where it has most to say
         return self._covariances.error_ratio(ahead, series, lead) < HELPS
 
-    def finding(self, series: int) -> str:
-        """What has been learned of a predictor, in words."""
-        predictor = self.predictors[series - 1]
+    def findings(self) -> Iterator[str]:
+        """What has been learned, in words."""
+        for predictor in self.predictors:
+            absent = "" if predictor in self._in_use().values() else "; it is not in use now"
+            yield self._finding(predictor) + absent
+
+    def _finding(self, predictor: Predictor) -> str:
         if predictor.told is None:
-            return f"too little has been seen of {predictor.name} to tell if it helps"
-        if not self._helps(series):
-            return f"{predictor.name} adds little to its forecast"
-        lead = predictor.lead * self._step
+            return f"{predictor.name} has not been seen for long enough to tell if it helps"
+        if predictor.told < 0:
+            return f"{predictor.name} has added little to its forecast so far"
+        lead = predictor.told * self._step
         travel = said_duration(lead) if self._timed else f"{lead:g} steps"
         return f"it follows {predictor.name} with a travel time of {travel}"
 

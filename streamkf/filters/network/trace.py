@@ -22,7 +22,11 @@ class Trace:
     def add(self, time: float, value: float, spacing: float = 0.0) -> None:
         """Points closer than `spacing` are thinned, but for the newest."""
         crowded = len(self) > 1 and self.times[-1] - self.times[-2] < spacing
-        kept = slice(-MOST_POINTS, -1) if crowded or time == self.newest else slice(1 - MOST_POINTS, None)
+        kept = (
+            slice(-MOST_POINTS, -1)
+            if crowded or time == self.newest
+            else slice(1 - MOST_POINTS, None)
+        )
         self.times = np.concatenate([self.times[kept], [time]])
         self.values = np.concatenate([self.values[kept], [value]])
 

@@ -180,7 +180,9 @@ class Assembler:
 
     def _picked(self, fields: Sequence[str], schema: Schema) -> Channels:
         found = pick_channels(fields, schema.samples, self.context.numbers)
-        also = [name for name in fields if name in self.context.selection.also and name not in found]
+        also = [
+            name for name in fields if name in self.context.selection.also and name not in found
+        ]
         return found if found == POSITION_CHANNELS else (*found, *also)
 
     def _remember(self, choice: object, channels: Channels) -> None:

@@ -1,5 +1,7 @@
 """Rows of the same channels, gathered until they go out as one block."""
 
+from typing import Any
+
 import numpy as np
 
 from streamkf.arrays import Floats
@@ -26,6 +28,7 @@ class RowBuffer:
         rows, width = len(self.keys), len(channels)
         numbers = np.fromiter(self.numbers, np.float64, len(self.numbers)).reshape(rows, -1)
         has_inputs = numbers.shape[1] > width
+        sparse: dict[str, Any] = {name: _spread(own, rows) for name, own in self.by_row.items()}
         return Readings(
             self.keys,
             np.fromiter(self.times, np.float64, rows),
@@ -35,7 +38,7 @@ class RowBuffer:
             numbers[:, width:].copy() if has_inputs else None,
             arrived=np.array(self.arrived) if True in self.arrived else None,
             lines=np.fromiter(self.lines, np.int64, rows),
-            **{name: _spread(values, rows) for name, values in self.by_row.items()},
+            **sparse,
         )
 
 

@@ -30,6 +30,11 @@ export const EVENTS = {
   stuck: ["Sensor stuck", "bad"],
   alert: ["Alert", "bad"],
   alert_cleared: ["Alert cleared", "good"],
+  source_spike: ["A source spiked", "warn"],
+  source_lost: ["A source is left out", "bad"],
+  source_restored: ["A source is back", "good"],
+  disagreement: ["Sources disagree", "bad"],
+  forgotten: ["Key forgotten", "busy"],
 };
 
 export const count = (number) => number.toLocaleString();

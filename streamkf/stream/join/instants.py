@@ -29,7 +29,7 @@ class Instant:
     arrived: bool
     stamp: Stamp
     values: list[float]
-    opened: float  # on the engine's clock
+    opened: float = 0.0  # on the engine's clock
     further: bool = False  # whether it only adds to a row that has gone
 
     def lacks(self, source: int) -> bool:
@@ -56,7 +56,9 @@ class Instants:
             self._latest, self._closed = [-math.inf] * len(self._latest), None
         if time > self._latest[source]:
             cadence = self._cadences[source]
-            cadence.add(time - self._latest[source] if self._latest[source] > -math.inf else cadence.period)
+            cadence.add(
+                time - self._latest[source] if self._latest[source] > -math.inf else cadence.period
+            )
         self._latest[source], self._misses[source] = time, 0
 
         def fits(instant: Instant) -> bool:
@@ -69,14 +71,18 @@ class Instants:
         elif instant is None and last and time < last.time:
             return False
         elif instant is None:
-            insort(self._open, instant := replace(at, time=time, values=blank), key=attrgetter("time"))
+            insort(
+                self._open, instant := replace(at, time=time, values=blank), key=attrgetter("time")
+            )
         instant.values[source], self._delays[source] = value, at.opened - instant.opened
         return True
 
     def _count_for(self, source: int) -> float:
         """With no times, a reading belongs to the latest row that lacks it."""
         rows = [self._closed] if self._misses[source] >= MISSES else self._open
-        return next((row.time for row in rows if row and row.lacks(source)), max(*self._latest, -1) + 1)
+        return next(
+            (row.time for row in rows if row and row.lacks(source)), max(*self._latest, -1) + 1
+        )
 
     def close_due(self, now: float) -> None:
         while self._open:
@@ -122,5 +128,5 @@ class Instants:
         cadences, self._latest, self._misses, has_closed, instants = saved
         for cadence, own in zip(self._cadences, cadences, strict=True):
             fill_from(cadence, own)
-        self._open = [Instant(*[*fields, now]) for fields in instants]
+        self._open = [replace(Instant(*fields), opened=now) for fields in instants]
         self._closed = self._open.pop(0) if has_closed else None

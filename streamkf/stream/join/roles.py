@@ -67,11 +67,16 @@ class RoleTable:
     def count(self, keys: list[str]) -> None:
         if self._unheard and self._settings.live:
             self._rows.update(keys)
-            if max(map(self._rows.__getitem__, keys)) > PATIENCE or len(self._rows) > self._settings.max_keys:
+            if (
+                max(map(self._rows.__getitem__, keys)) > PATIENCE
+                or len(self._rows) > self._settings.max_keys
+            ):
                 self.warn_of_unheard()
 
     def warn_of_unheard(self) -> None:
         for source in self._unheard if self._heard else ():
-            _log.warning("no reading has come from %s; %s", source, suggestion(source, list(self._heard)))
+            _log.warning(
+                "no reading has come from %s; %s", source, suggestion(source, list(self._heard))
+            )
         self._unheard.clear()
         self._rows.clear()

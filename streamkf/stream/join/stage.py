@@ -52,7 +52,11 @@ class Join:
         if model and (len(model.channels) != len(group.sources) or model.inputs):
             raise UsageError(
                 f"{group} has {len(group.sources)} sources, but its model takes "
-                + ("control inputs" if model.inputs else f"{len(model.channels)}: {', '.join(model.channels)}")
+                + (
+                    "control inputs"
+                    if model.inputs
+                    else f"{len(model.channels)}: {', '.join(model.channels)}"
+                )
             )
         return Instants(len(group.sources), model.period if model else None, self._settings.reorder)
 
@@ -80,7 +84,9 @@ class Join:
             roles, time = self.roles.of(key, block.channels), times[row]
             for source, column in roles.predictors:
                 if not math.isnan(values[column]):
-                    earlier = (each for each in self._recent[source][1 - RECENT :] if each[0] < time)
+                    earlier = (
+                        each for each in self._recent[source][1 - RECENT :] if each[0] < time
+                    )
                     self._recent[source] = (*earlier, (time, values[column]))
                     self._changed.add(source)
             if roles.members:
@@ -114,7 +120,9 @@ class Join:
         time, arrived = float(block.times[row]), block.arrived is not None and block.arrived[row]
         at = Instant(time, not math.isnan(time), bool(arrived), block.stamps[row], [], self.now)
         for group, place, column in roles.members:
-            if not math.isnan(values[column]) and not self._instants[group].add(place, values[column], at):
+            if not math.isnan(values[column]) and not self._instants[group].add(
+                place, values[column], at
+            ):
                 if not self.late:
                     _log.warning(
                         "%s: dropped a reading of %s that is older than the others'; --reorder "
@@ -161,7 +169,12 @@ class Join:
         if group.option == "join":
             return block
         # The fused value is found by its filter. Until then, the clock goes by any of them.
-        return replace(block, channels=(group.name,), values=np.fmax.reduce(values, axis=1, keepdims=True), inputs=values)
+        return replace(
+            block,
+            channels=(group.name,),
+            values=np.fmax.reduce(values, axis=1, keepdims=True),
+            inputs=values,
+        )
 
     def forget(self, key: str) -> None:
         for group in self._instants:
@@ -176,7 +189,9 @@ class Join:
     def changes(self) -> dict[str, Any]:
         changed, self._changed = self._changed, set()
         return {
-            _mark(part): self._instants[part].dump() if isinstance(part, Group) else self._recent[part]
+            _mark(part): self._instants[part].dump()
+            if isinstance(part, Group)
+            else self._recent[part]
             for part in changed
         }
 

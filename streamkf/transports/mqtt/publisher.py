@@ -34,7 +34,7 @@ _OF_A_MESSAGE = {0x87, 0x90, 0x95, 0x99}  # likewise: not authorised, topic, siz
 
 def _notice(staged: bytes) -> Outgoing:
     topic, _, payload = staged.partition(b"\0")  # no topic holds one
-    return Outgoing(topic.decode(), payload, False, is_notice=True)
+    return Outgoing(topic.decode(), payload, not payload, is_notice=True)
 
 
 class Publisher(Connection, Target[Out]):
@@ -108,7 +108,8 @@ class Publisher(Connection, Target[Out]):
         self.sent += 1
 
     def notify_with_output(self, topic: str, payload: bytes) -> None:
-        """As `notify`, but staged with the next output, and so stored until it is delivered."""
+        """As `notify`, but staged with the next output, and so stored until it is delivered.
+        An empty payload clears what the broker retains."""
         self._notices.append((None, topic.encode() + b"\0" + payload))
 
     def go_online(self) -> None:

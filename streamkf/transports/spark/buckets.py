@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 from streamkf.errors import CheckpointError, UsageError
 from streamkf.filters import checkpoint
@@ -27,6 +28,11 @@ class Filtering:
     def __post_init__(self) -> None:
         if type(self.buckets) is not int or not 1 <= self.buckets <= MAX_BUCKETS:
             raise UsageError(f"there can be 1 to {MAX_BUCKETS:,} buckets, not {self.buckets!r}")
+        for group in filter(attrgetter("spans_keys"), self.settings.groups):
+            raise UsageError(
+                f"{group} cannot run on Spark, which filters keys apart, in buckets that never "
+                "meet. Join the sources into the fields of one row first, or use `streamkf run`"
+            )
         self.engine()  # so that a bad model or setting fails on the driver
         advise_on_settings(self.model, self.settings)
 

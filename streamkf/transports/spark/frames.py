@@ -50,6 +50,9 @@ def filter_dataframe(
     rate: str | timedelta | None = None,
     alerts: Names = (),
     alert_probability: float = DEFAULT_ALERT_PROBABILITY,
+    predictor: Any = None,
+    fuse: Any = None,
+    join: Any = None,
 ) -> DataFrame:
     """Filter a streaming or batch DataFrame, with one filter for each key.
 
@@ -83,6 +86,9 @@ def filter_dataframe(
         rate=rate,
         alerts=alerts,
         alert_probability=alert_probability,
+        predictor=predictor,
+        fuse=fuse,
+        join=join,
     )
     filtering = Filtering(model, settings, buckets)
     selection = Selection(
@@ -92,7 +98,7 @@ def filter_dataframe(
         time=field_names(time),
         key=field_names(key),
         sigma=sigma,
-    )
+    ).with_sources(settings.sources)
     layout = layout_of(filtering, selection)
     rows, table = table_rows(readings, selection, order, buckets)
     adjust = None if isinstance(table.time_type, NumericType) else with_calendar_times

@@ -1,0 +1,91 @@
+"""What a state folder knows of each key. It is read with no model, and while a run may use it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from streamkf.errors import CheckpointError, UsageError
+from streamkf.filters import checkpoint
+from streamkf.filters.adaptive.estimator import AdaptiveEstimator
+from streamkf.filters.adaptive.summary import summarise
+from streamkf.filters.linear import snapshots
+from streamkf.filters.network.estimator import stored_parts
+from streamkf.filters.settings import Settings
+from streamkf.stream.key_state import KeyState
+from streamkf.stream.stages import LEARNED
+from streamkf.stream.store import Store
+
+_DATES = 1e8, 1e11  # seconds since 1970, which are shown as dates
+
+
+class KeyReport(NamedTuple):
+    key: str
+    feed: str | None
+    readings: int = 0
+    last_time: str | float | None = None
+    stale: bool = False
+    alerts: tuple[str, ...] = ()
+    learned: tuple[str, ...] = ()  # in words
+
+
+@contextmanager
+def stores_in(folder: Path) -> Iterator[dict[str | None, Store]]:
+    """By the name of their feed."""
+    paths = sorted([*folder.glob("state.sqlite3"), *folder.glob("feed-*.sqlite3")])
+    if not paths:
+        raise UsageError(f"{folder} holds no state; give the folder that `run --state` was given")
+    with ExitStack() as exits:
+        yield {
+            path.stem.partition("-")[2] or None: exits.enter_context(
+                closing(Store(folder, path.stem, looking=True))
+            )
+            for path in paths
+            if path.stat().st_size
+        }
+
+
+def report_on(key: str, feed: str | None, store: Store) -> KeyReport | None:
+    """None if it has just gone. One that is damaged is said to be, so that it can be forgotten."""
+    try:
+        if (saved := store.recall(key)) is None:
+            return None
+        with checkpoint.opened(saved) as (fingerprint, body):
+            channels, seq, stale, clock, own, _, _, *raised = body
+            state = KeyState(key, tuple(channels))
+            state.load_clock(clock)
+            learned = tuple(_learned(fingerprint, state.channels, own))
+            return KeyReport(key, feed, seq, _shown(state.time), stale, tuple(*raised), learned)
+    except CheckpointError as error:
+        return KeyReport(key, feed, learned=(str(error),))
+
+
+def _shown(time: float) -> str | float | None:
+    if _DATES[0] < time < _DATES[1]:
+        return datetime.fromtimestamp(time, UTC).isoformat().replace("+00:00", "Z")
+    return None if math.isnan(time) else time
+
+
+def _learned(fingerprint: str, channels: tuple[str, ...], own: Any) -> Iterator[str]:
+    model, _, lag, angles = fingerprint.split("/", 3)
+    names, tag = ", ".join(channels), own[0] if own else None
+    if own is None:
+        yield f"{names}: not filtered under this key"
+    elif tag == "linear/1":
+        gain = "has settled" if snapshots.is_steady(own[1][0]) else "is worked out at each step"
+        yield f"{names}: a given model; the gain {gain}"
+    elif model != LEARNED:
+        yield f"{names}: a given model"
+    elif tag == AdaptiveEstimator.tag:
+        settings = Settings(lag=int(lag), angles=tuple(filter(None, angles.split(","))))
+        for name, channel in (
+            AdaptiveEstimator(channels, settings).load(tag, own[1]).channels.items()
+        ):
+            stuck = "; it is stuck" * channel.gate.stuck
+            yield f"{name}: {summarise(channel) or 'warming up'}{stuck}"
+        for part in stored_parts(own[1], settings.angles).values():
+            yield from (f"{part.name}: {finding}" for finding in part.findings())
+    else:
+        yield f"{names}: {'a track' if isinstance(tag, str) else 'as the first release learned it'}"
