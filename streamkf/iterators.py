@@ -25,13 +25,12 @@ from streamkf.filters.settings import Settings
 from streamkf.formats import Message, MessageDecoder, ReadOptions, Selection, make_encoder
 from streamkf.formats.options import field_names
 from streamkf.history import as_histories, warm_up
+from streamkf.key_models import Models, as_models
 from streamkf.models.base import Model
 from streamkf.models.checks import suggestion
-from streamkf.models.folder import KeyModels, Models, as_models
 from streamkf.records import Estimates
 from streamkf.stream.advice import advise_on_settings
-from streamkf.stream.engine import Engine
-from streamkf.stream.forgetting import ForgetRequests
+from streamkf.stream.durable.engine import DurableEngine
 from streamkf.stream.routing import fields_of, model_to_read_by
 
 if TYPE_CHECKING:
@@ -124,7 +123,7 @@ def parse_options(
     names, own_inputs = (model.channels, model.inputs) if model else ((), ())
     if inputs and not own_inputs:
         warn_unused("inputs", "there is no model with control inputs")
-    advise_on_settings(None if isinstance(models, KeyModels) else models, settings)
+    advise_on_settings(models, settings)
     inputs = (inputs or own_inputs) + settings.future_fields if own_inputs else ()
     selection = Selection(channels, names, inputs, times, keys, sigma)
     return (
@@ -148,24 +147,16 @@ class _Stream:
         self._encoder, self._records = make_encoder("jsonl"), deque[bytes]()
         self._live, self._count, self._next_tick = live, 0, 0.0
         self._store = store = None if folder is None else _open_store(folder)
-        self._requests = store and ForgetRequests(store.path)
         try:
-            self._engine = Engine(
-                models,
-                settings,
-                on_event=on_event,
-                recall=store.recall if store else None,
-                recall_mark=store.mark if store else None,
-            )
+            self._engine = DurableEngine(models, settings, store, on_event, self._on_forgotten)
+            self._engine.resume(self._now())
             if store:
-                store.bind(self._engine.fingerprint)
                 self._decoder.recall_channels_by(self._engine.channels_of)
                 self._records.extend(store.mark("unsent") or ())
-                self._forget_as_asked()
-                for keys in store.listed("watched"):
-                    self._engine.wake(keys, self._now())
             warm_up(self._engine, histories, selection, reading, self._now())
-            self._keep([])
+            if store:
+                store.commit(self._engine.changes())
+                self._engine.committed()
         except BaseException:
             self.close()
             raise
@@ -189,13 +180,12 @@ class _Stream:
     def tick(self) -> None:
         if (now := time.monotonic()) >= self._next_tick:
             self._next_tick = now + _TICK / 2
-            self._forget_as_asked()
+            self._engine.forget_as_asked(self._now())
             self._keep(self._engine.tick(now) if self._live else [])
 
     def finish(self) -> None:
-        for keys in self._store.listed("holding") if self._store else ():
-            self._keep(self._engine.finish(keys))
-        self._keep(self._engine.finish())
+        for blocks in self._engine.finish_all():
+            self._keep(blocks)
 
     def unsent(self) -> Iterator[Record]:
         while self._records:
@@ -210,16 +200,14 @@ class _Stream:
     def _now(self) -> float:
         return time.monotonic() if self._live else 0.0
 
-    def _forget_as_asked(self) -> None:
-        for key in self._requests.serve() if self._requests else ():
-            self._engine.forget(key, self._now())
-            self._decoder.channels_by_key.pop(key, None)
+    def _on_forgotten(self, key: str, layout: object) -> None:
+        self._decoder.channels_by_key.pop(key, None)
 
     def _keep(self, blocks: list[Estimates]) -> None:
         self._records += (text for block in blocks for _, text in self._encoder.messages(block))
-        if self._store and self._requests:
+        if self._store:
             self._store.commit(self._engine.changes(), {"unsent": []})
-            self._requests.settle()
+            self._engine.committed()
 
     def _reject(self, place: str, reason: str) -> None:
         _log.warning("passed over reading %d: %s", self._count, reason)

@@ -75,7 +75,9 @@ def test_a_bad_call_fails_at_once():
     with pytest.raises(streamkf.StreamkfError, match="horizon"):
         filter_stream([], MODEL, horizn=2)
     with pytest.raises(streamkf.StreamkfError, match="a model is needed"):
-        filter_stream([], "model.toml")
+        filter_stream([], 3)
+    with pytest.raises(streamkf.StreamkfError, match="cannot read the model"):
+        filter_stream([], "absent.toml")
 
 
 async def test_the_async_iterator_reports_silence_while_it_waits():

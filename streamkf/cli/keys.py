@@ -48,7 +48,7 @@ def keys(
 
 
 def _keys_of(store: "Store") -> set[str]:
-    from streamkf.stream.forgetting import ForgetRequests
+    from streamkf.stream.durable.forgetting import ForgetRequests
 
     going = ForgetRequests(store.path).pending().values()
     return {key for page in store.listed("checkpoints") for key in page} - {*going}
@@ -64,7 +64,7 @@ def _in_words(report: "KeyReport") -> Iterator[str]:
 
 def _forget(wanted: list[str], stores: list["Store"], folder: Path) -> None:
     from streamkf.models.checks import suggestion
-    from streamkf.stream.forgetting import ForgetRequests
+    from streamkf.stream.durable.forgetting import ForgetRequests
 
     held = {store: _keys_of(store) for store in stores}
     every = set().union(*held.values())

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from streamkf.errors import UsageError
-from streamkf.filters.sources import place_of
+from streamkf.sources import place_of
 
 MAX_RULES = 1000
 _LONGEST_RULE = 1000  # characters

@@ -18,8 +18,8 @@ from streamkf.filters.options import (
     as_rate,
 )
 from streamkf.filters.rules import Rule, as_rules
-from streamkf.filters.sources import Group, as_groups, check_together
 from streamkf.models.base import is_angle
+from streamkf.sources import Group, as_groups, check_together
 
 MAX_LAG = 10_000
 

@@ -101,16 +101,14 @@ def _deviance(series: Series, model: ARModel) -> float:
 
 def _in_units(model: ARModel, series: Series) -> ARModel:
     unit = series.unit
-    signal, noise = (
-        process
-        and ARProcess(
-            process.coefficients * unit[:, None] / unit, process.innovation * unit[:, None] * unit
-        )
-        for process in (model.signal, model.noise)
-    )
-    return ARModel(
-        signal, noise, mean=series.centre + unit * model.mean, differences=model.differences
-    )
+
+    def scaled(process: ARProcess) -> ARProcess:
+        ratios, products = unit[:, None] / unit, unit[:, None] * unit
+        return ARProcess(process.coefficients * ratios, process.innovation * products)
+
+    signal, noise = scaled(model.signal), model.noise and scaled(model.noise)
+    mean = series.centre + unit * model.mean
+    return ARModel(signal, noise, mean=mean, differences=model.differences)
 
 
 def _check(data: Prepared, columns: list[int]) -> None:

@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 from streamkf.errors import UsageError
+from streamkf.key_models import file_name
 from streamkf.models.files import model_text
-from streamkf.models.folder import file_name
 from streamkf.stream.engine import Engine
 from streamkf.transports.files import open_target
 

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING
 
 from streamkf.errors import InputError, UsageError, warn_unused
 from streamkf.events import Event, EventKind
+from streamkf.filters.settings import Settings
 from streamkf.formats import Reject, make_encoder, read_readings
 from streamkf.formats.registry import output_format_for
 from streamkf.history import as_histories, warm_up
+from streamkf.key_models import Models, as_models, each_model
 from streamkf.models.base import Model
-from streamkf.models.folder import KeyModels, as_models, each_model
-from streamkf.records import DEFAULT_KEY, Estimates, Readings
+from streamkf.records import DEFAULT_KEY, Estimates, Layout, Readings
 from streamkf.service.bad_records import BadRecords
 from streamkf.service.export import ModelExport
 from streamkf.service.feed_options import FeedPlan
@@ -25,8 +26,7 @@ from streamkf.service.output_broker import accesses
 from streamkf.service.overlap import reasons_to_pass_over
 from streamkf.service.publishing import Publishing, topics_of
 from streamkf.stream.advice import advise_on_settings
-from streamkf.stream.engine import Engine
-from streamkf.stream.forgetting import ForgetRequests
+from streamkf.stream.durable.engine import DurableEngine
 from streamkf.stream.join.order import interleaved
 from streamkf.stream.key_checkpoints import Changes
 from streamkf.stream.routing import fields_of, model_to_read_by
@@ -93,36 +93,20 @@ class Feed(Processor[Readings, Estimates]):
         # A live feed's rows keep their order if keys are joined; a file's are put in order.
         limit = 0 if settings.spans_keys and not regular else settings.max_keys
         self._read_options = replace(plan.reading.read_options(), max_keys=limit)
-        advise_on_settings(None if isinstance(models, KeyModels) else models, settings)
+        advise_on_settings(models, settings)
         self._export = self._open_export()
 
         self._store = store = self._open_store()
-        self._requests = store and ForgetRequests(store.path)
-        self.engine = Engine(
-            models,
-            settings,
-            on_event=self._on_event,
-            recall=store.recall if store else None,
-            recall_mark=store.mark if store else None,
-        )
+        self.engine = DurableEngine(models, settings, store, self._on_event, self._on_forgotten)
         self._target = self._open_publisher(topics) if topics else self._open_file(regular)
         now = 0.0 if regular else time.monotonic()
-        if store:
-            store.bind(self.engine.fingerprint)
-            self._forget_as_asked(now)
-            for keys in store.listed("watched"):
-                self.engine.wake(keys, now)
-        if histories:
-            topic = address and not {*address.topic} & {*"+#"} and address.topic
-            unkeyed = None if plan.reading.key else (topic or None) if address else DEFAULT_KEY
-            warm_up(self.engine, histories, self._selection, self._read_options, now, unkeyed)
+        self.engine.resume(now)
+        choices = self._selection, self._read_options
+        warm_up(self.engine, histories, *choices, now, self._only_key(address))
 
         def read(reject: Reject) -> Iterator[Readings]:
             assert stream is not None
-            clocked = any(each.period is not None for each in each_model(models))
-            clocked |= model is None and isinstance(settings.horizon, timedelta)
-            stamp = (clocked or settings.rate is not None or settings.spans_keys) and not regular
-            choices = self._selection, self._read_options
+            stamp = not regular and _needs_times(models, settings)
             blocks = read_readings(stream, self._source_name, *choices, reject, stamp_arrival=stamp)
             return interleaved(blocks) if regular and settings.spans_keys else blocks
 
@@ -218,12 +202,16 @@ class Feed(Processor[Readings, Estimates]):
         channels = self.engine.channels_of(key)
         return channels if self._selection.wanted in ((), channels) else None
 
-    def _forget_as_asked(self, now: float) -> None:
-        for key in self._requests.serve() if self._requests else ():
-            layout = self.engine.forget(key, now)
-            self._channels_by_key.pop(key, None)
-            if self._publishing:
-                self._publishing.withdraw(key, layout)
+    def _only_key(self, address: Address | None) -> str | None:
+        """The key that all readings have, unless they bring their own."""
+        if self.plan.reading.key or (address and {*address.topic} & {*"+#"}):
+            return None
+        return address.topic if address else DEFAULT_KEY
+
+    def _on_forgotten(self, key: str, layout: Layout | None) -> None:
+        self._channels_by_key.pop(key, None)
+        if self._publishing:
+            self._publishing.withdraw(key, layout)
 
     def show_on(self, monitor: "Monitor") -> None:
         self._monitor = monitor
@@ -260,7 +248,6 @@ class Feed(Processor[Readings, Estimates]):
         idle = self.waiter.stopping and not self._counts["bad"]
         if not (self._accepted or resumed or idle):
             raise InputError(self._bad.why_none(self._source_name))
-        self.engine.router.warn_of_unused_models()
 
     def _after(self, batch: Batch[Readings]) -> None:
         if self._monitor and batch.count:
@@ -287,17 +274,21 @@ class Feed(Processor[Readings, Estimates]):
         return self._shown([block for item in items for block in self.engine.process(item, now)])
 
     def tick(self, now: float) -> Sequence[Estimates]:
-        self._forget_as_asked(now)
+        self.engine.forget_as_asked(now)
         return self._shown(self.engine.tick(now))
 
     def finish(self) -> Iterator[Sequence[Estimates]]:
-        for keys in self._store.listed("holding") if self._store else ():
-            yield self._shown(self.engine.finish(keys))
-        yield self._shown(self.engine.finish())
+        return map(self._shown, self.engine.finish_all())
 
     def changes(self) -> Changes:
         return self.engine.changes()
 
     def committed(self) -> None:
-        if self._requests:
-            self._requests.settle()
+        self.engine.committed()
+
+
+def _needs_times(models: Models, settings: Settings) -> bool:
+    """Whether live readings with no time of their own are to get that of their arrival."""
+    learns = not isinstance(models, Model) and isinstance(settings.horizon, timedelta)
+    periodic = any(model.period is not None for model in each_model(models))
+    return learns or periodic or settings.rate is not None or settings.spans_keys

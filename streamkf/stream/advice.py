@@ -10,17 +10,19 @@ from streamkf.filters.linear.arithmetic.compiled_model import in_steps
 from streamkf.filters.linear.future_inputs import planned_inputs
 from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
 from streamkf.filters.settings import Settings
-from streamkf.filters.sources import place_of
+from streamkf.key_models import Models
 from streamkf.models.base import Model, is_angle
 from streamkf.models.checks import suggestion
 from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings
+from streamkf.sources import place_of
 
 _log = logging.getLogger("streamkf")
 _NO_KEYS = "the readings have no keys; --key names the field that holds them"
 _HAS_SPEED = "positions have a speed, in metres a second"
 
 
-def advise_on_settings(model: Model | None, settings: Settings) -> None:
+def advise_on_settings(models: Models, settings: Settings) -> None:
+    model = models if isinstance(models, Model) else None
     if model is not None:
         for option, given in (("--noise", settings.noise), ("--smoothing", settings.smoothing)):
             if given:

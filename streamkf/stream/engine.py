@@ -15,8 +15,8 @@ from streamkf.errors import CheckpointError, DivergenceError
 from streamkf.events import Event, EventKind, Listener, announce, log_event
 from streamkf.filters.estimator import TimeStep
 from streamkf.filters.settings import Settings
+from streamkf.key_models import Models
 from streamkf.models.base import Model
-from streamkf.models.folder import Models
 from streamkf.records import Estimates, Layout, Readings
 from streamkf.stream.advice import advise_on_first_readings
 from streamkf.stream.clock import Clock, Jump
@@ -131,6 +131,8 @@ class Engine:
         self._keys.owed, self._warming = owed, False
         self._readings = self._estimates = self._evicted = self._reorder.late = 0
         self._clock.dropped.update(dict.fromkeys(self._clock.dropped, 0))
+        if self._join:
+            self._join.late = 0
 
     def knows(self, key: str) -> bool:
         return self._keys.knows(key)

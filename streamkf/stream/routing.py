@@ -12,8 +12,8 @@ import numpy as np
 from streamkf.errors import ModelError, UsageError, warn_unused
 from streamkf.events import Listener
 from streamkf.filters.settings import Settings
+from streamkf.key_models import KeyModels, Models, each_model
 from streamkf.models.base import Model
-from streamkf.models.folder import KeyModels, Models, each_model
 from streamkf.records import POSITION_CHANNELS, Readings
 from streamkf.stream.clock import TimedRows
 from streamkf.stream.key_state import KeyState

@@ -1,4 +1,5 @@
 import json
+import math
 
 import numpy as np
 import pytest
@@ -70,3 +71,11 @@ def test_a_model_that_is_not_admissible_exits_with_2_in_json_too(call, folder):
     (folder / "bad.toml").write_text('kind = "ar"\n[signal]\ncoefficients = [2]\ninnovation = 1')
     result = call("check bad.toml --json")
     assert (result.status, json.loads(result.out)["admissible"]) == (2, False)
+
+
+def test_it_gives_the_period_of_a_cycle(call, folder):
+    first = 2 * 0.99 * math.cos(math.tau / 96)
+    signal = f"[signal]\ncoefficients = [{first}, {-(0.99**2)}]\ninnovation = 1.0"
+    text = f'kind = "ar"\nperiod = 900\n{signal}\n[noise]\ninnovation = 1.0'
+    (folder / "daily.toml").write_text(text)
+    assert "cycles of 24 h" in call("check daily.toml").out

@@ -51,7 +51,7 @@ def test_odd_values_and_every_state_fit_a_phone(chromium, serve):
     keys["w" * 500] = block([np.nan], "w" * 500, names=("c" * 300,), times=np.array([np.nan]))
     for rows in keys.values():
         monitor.publish(rows)
-    for kind in EventKind:
+    for kind in sorted(EventKind, key=lambda kind: kind is not EventKind.FORGOTTEN):
         monitor.event(Event(kind, "m" * 200, 0, "only events"))
     phone = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
     chromium.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)

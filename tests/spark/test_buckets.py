@@ -175,3 +175,11 @@ def test_the_deepest_cause_of_a_spark_error_is_told():
         "Caused by: java.io.IOException: No space left on device\n\tat org.Disk.put(Disk.java:2)\n"
     )
     assert cause_of(RuntimeError(text)) == "No space left on device"
+
+
+def test_fields_of_one_row_are_fused_and_keys_are_refused_with_the_reason():
+    filtering = Filtering(None, Settings.parsed(fuse="t=a,b"), 2)
+    (block,) = read_readings(io.BytesIO(b"a,b\n1,3\n"), "", Selection(), ReadOptions(), print)
+    assert Bucket(filtering).engine.process(block)[0].layout.channels == ("a", "b", "t")
+    with pytest.raises(streamkf.StreamkfError, match="buckets that never meet"):
+        Filtering(None, Settings.parsed(predictor="d:y=u:y"), 2)

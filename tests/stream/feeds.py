@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import msgpack
 import numpy as np
 
 from streamkf.filters.settings import Settings
@@ -32,7 +33,11 @@ class Rig:
         self.out, self.events, self.store = [], [], store
         recall = None if store is None else store.get
         self.engine = Engine(
-            model, Settings.parsed(**settings), on_event=self.events.append, recall=recall
+            model,
+            Settings.parsed(**settings),
+            on_event=self.events.append,
+            recall=recall,
+            recall_mark=recall,
         )
 
     def feed(self, readings, size=None, now=0.0):
@@ -50,7 +55,8 @@ class Rig:
     def _keep(self, estimates):
         self.out += estimates
         if self.store is not None:
-            self.store.update(self.engine.changes().checkpoints)
+            changes = self.engine.changes()
+            self.store.update(changes.checkpoints | msgpack.unpackb(msgpack.packb(changes.marks)))
         return self
 
     @property

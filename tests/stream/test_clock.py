@@ -118,6 +118,39 @@ def test_a_clock_that_was_really_reset_is_followed(model, reorder, back, most_lo
     assert_array_equal(rows.times[-80:], times[-80:])
 
 
+def with_backfill():
+    """Rows 100 to 195 come after row 299."""
+    return np.r_[:100, 196:300, 100:196, 300:320]
+
+
+@pytest.mark.parametrize("model", [GAUGE, DRIFT, None], ids=["grid", "continuous", "none"])
+@pytest.mark.parametrize("reorder", [0, 120])
+def test_readings_that_fill_an_outage_are_no_reset_even_after_a_restart(model, reorder):
+    feed, store = block(levels(320), minutes(320)).take(with_backfill()), {}
+    first = Rig(model, store, reorder=reorder).feed(feed.take(slice(150)))
+    rig = Rig(model, store, reorder=reorder)
+    rig.out = first.out
+    rows = rig.feed(feed.take(slice(150, None))).finish()
+    assert_same(rows, run(model, feed.take(np.r_[:204, 300:320])))
+    assert rig.dropped == {"late": 96}
+    assert "clock_reset" not in rig.kinds
+
+
+def test_live_a_backlog_may_follow_the_first_reading_after_the_outage():
+    rig, feed = Rig(GAUGE, live=True), block(levels(200), minutes(200))
+    for row in [*range(100), 196, *range(100, 196), 197]:
+        rig.feed(feed.take([row]), now=60.0 * max(row, 196 * (row >= 100)))
+    assert_array_equal(rig.rows.times, minutes(200)[np.r_[:100, 196, 197]])
+
+
+def test_live_a_clock_that_is_put_back_into_an_outage_is_followed_by_its_pace():
+    rig, feed = Rig(GAUGE, live=True), block(levels(320), minutes(320))
+    for count, row in enumerate(with_backfill()[:250]):
+        rig.feed(feed.take([row]), now=60.0 * count)
+    assert "clock_reset" in rig.kinds
+    assert rig.dropped == {"late": 16}
+
+
 def test_inside_the_reorder_window_the_result_is_the_sorted_one():
     values, order = levels(3), [0, 2, 1]
     feed = block(values[order], minutes(3)[order])

@@ -23,6 +23,7 @@ EDGES = np.unique(np.rint(np.append(0, np.geomspace(1, REACH, 22)))).astype(int)
 RIDGE = 3.0  # in steps' worth of evidence; a wider window gets more
 SEEN = 8  # times its reach: the steps that must have been seen before a window is used
 BLURS = 1, 2, 4, 8, 16  # steps, over which a wave may spread on its way
+SWAY, UNUSUAL = 0.05, 10.0  # a share of all that was seen, and times the usual square
 CLEARER = 1.25  # a wider blur has fewer independent values, and must match so much better
 
 
@@ -70,6 +71,12 @@ class CrossCovariances:
         with_it, without = (self._regression(sums, windows, ahead)[1] for windows in both)
         chance = 2 * (len(both[0]) - len(both[1])) * ahead / self.steps
         return with_it / without * (1 + chance) if without > 0 else 1.0
+
+    def is_swayed_by(self, series: int, span: int, change: float) -> bool:
+        """Whether one more change of this size, over so many steps, would count for much."""
+        window = np.array([[series, 0, span]])
+        seen = _between(self._sums(), window, window).item() / span
+        return self.steps > span and change**2 > seen * max(SWAY, UNUSUAL * span / self.steps)
 
     def _windows(self, ahead: int, leads: dict[int, int]) -> Integers:
         """What passed a predictor between two of its edges arrives from now to the horizon."""

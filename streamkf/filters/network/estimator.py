@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamkf.arrays import Floats
 from streamkf.events import Event
 from streamkf.filters.adaptive.estimator import AdaptiveEstimator
 from streamkf.filters.adaptive.kernels.rows import FIGURES, AdaptiveColumns
@@ -14,10 +13,10 @@ from streamkf.filters.estimator import Observations, Plain
 from streamkf.filters.network.fusion import Fusion
 from streamkf.filters.network.prediction import Prediction
 from streamkf.filters.network.predictor import Predictor
+from streamkf.filters.policies.bounds import possible
 from streamkf.filters.settings import Settings
-from streamkf.filters.sources import Group, fused_within
 from streamkf.models.base import is_angle
-from streamkf.models.checks import LARGEST_NUMBER
+from streamkf.sources import Group, fused_within
 
 Part = Fusion | Prediction
 
@@ -72,10 +71,12 @@ class NetworkEstimator(AdaptiveEstimator):
         self, key: str, row: int, observations: Observations
     ) -> Iterator[tuple[Group, list[float]]]:
         if key in self._across and observations.inputs is not None:
-            yield self._across[key], _usable(observations.inputs[row])
-        values = _usable(observations.values[row]) if self._within else []
+            yield self._across[key], observations.inputs[row].tolist()
+        values = observations.values[row].tolist() if self._within else []
         for group, columns in self._within.items():
-            yield group, [math.nan if column is None else values[column] for column in columns]
+            low, high = possible(group.name, self._settings.range)
+            own = (math.nan if column is None else values[column] for column in columns)
+            yield group, [value if low <= value <= high else math.nan for value in own]
 
     def _part(self, sensor: Sensor, group: Group, name: str) -> Part:
         if group not in sensor.network:
@@ -118,7 +119,3 @@ def _news(sensor: Sensor, row: int) -> Iterator[tuple[int, Event]]:
         while part.news:
             kind, message = part.news.pop(0)
             yield row, Event(kind, message, sensor.cadence.count)
-
-
-def _usable(values: Floats) -> list[float]:
-    return [value if abs(value) < LARGEST_NUMBER else math.nan for value in values.tolist()]

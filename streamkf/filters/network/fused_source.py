@@ -10,7 +10,7 @@ from streamkf.filters.network.trace import Trace
 
 SILENT = 10.0  # of its periods
 FROZEN = 3  # repeats, at the least
-FROZEN_FROM_START = 20  # repeats, where too little came before them to compare
+FEW = 20  # readings, which say little of how often it repeats
 
 
 class FusedSource:
@@ -40,9 +40,9 @@ class FusedSource:
 
     def is_still(self) -> bool:
         """Whether it has repeated one value as it never did before, or for most of its life."""
-        repeats = self.repeats
-        mostly = repeats.run >= max(FROZEN_FROM_START, repeats.count / 2)
-        return mostly or (repeats.run >= FROZEN and repeats.is_unusual())
+        run, before = self.repeats.run, self.repeats.count - self.repeats.run
+        unheard_of = self.repeats.is_unusual() or (before > FEW and not self.repeats.longest)
+        return run >= max(FEW, before) or (run >= FROZEN and unheard_of)
 
     def dump(self) -> Plain:
         parts = storage.as_plain(self.cadence), storage.as_plain(self.repeats), self.trace.dump()

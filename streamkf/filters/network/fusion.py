@@ -189,7 +189,9 @@ class Fusion:
         if not math.isnan(self._last):
             self._change += (mean - self._last - self._change) / 4
         self._last, self._low, self._high = mean, min(self._low, mean), max(self._high, mean)
-        return mean, math.sqrt(worst / sum(weights)) if variances else math.nan
+        return mean % 360 if self._angle else mean, math.sqrt(
+            worst / sum(weights)
+        ) if variances else math.nan
 
     def _report(self, index: int, fault: str) -> None:
         source = self.sources[index]

@@ -24,13 +24,17 @@ from streamkf.filters.network.predictor import SILENT, Predictor
 from streamkf.filters.network.trace import Trace
 from streamkf.filters.options import said_duration
 
-BATCH = 32  # steps between two fits
+BATCH = 32  # steps between two fits,
+LONGEST_WAIT = 300  # or up to so many while a flood passes
+THINNING = 0.75  # of a step, so that a trace reaches back over that and all the lags
+# A move of over so many of the channel's own errors is uncertain by this share of the rest.
+LARGE_MOVE, UNCERTAIN = 3.0, 0.2
 FIRST_REPORT, LONGEST_UNREPORTED = 256, 2048  # steps; it is looked at each time they have doubled
 HELPS = 0.9  # the ratio of variances, below which a predictor is said to help
 _AGO = np.arange(REACH + 1.0)
 
 
-class Trial(NamedTuple):
+class RivalForecasts(NamedTuple):
     """The forecasts of one moment, for each horizon, which wait for their readings."""
 
     time: float
@@ -55,7 +59,7 @@ class Prediction:
         self._aim_at([])
 
     def _aim_at(self, horizons: list[float]) -> None:
-        self._horizons, self._trials = horizons, deque[Trial]()
+        self._horizons, self._trials = horizons, deque[RivalForecasts]()
         self._payoffs: dict[int, Payoff] = {}
         self._weights: Floats = np.empty(0)  # until they are needed
 
@@ -70,7 +74,7 @@ class Prediction:
                 predictor.forget_times()
         self._now, self._timed = now, timed
         for predictor, own in zip(self.predictors, readings, strict=True):
-            predictor.take(own, now, self._step / 2)
+            predictor.take(own, now, THINNING * self._step)
 
     def shift(self, change: float) -> None:
         self._trace.values += change
@@ -80,7 +84,7 @@ class Prediction:
         """The first forecaster has the longest horizon. `reading` is NaN if none was used."""
         self._retime(forecasters)
         if not math.isnan(reading):
-            self._trace.add(self._now, reading, self._step / 2)
+            self._trace.add(self._now, reading, THINNING * self._step)
             self._check_trials()
         self._note_live()
         if not self._live or self._now - self._trace.newest > SILENT * self._step:
@@ -92,14 +96,20 @@ class Prediction:
         own, rival = [forecaster.mean for forecaster in forecasters], self._regressed()
         last = self._trials[-1].time if self._trials else -math.inf
         if not math.isnan(reading) and self._now - last > (self._stride() - 0.5) * self._step:
-            self._trials.append(Trial(self._now, self._live, own, rival))
+            self._trials.append(RivalForecasts(self._now, self._live, own, rival))
         if (payoff := self._payoffs.get(self._live)) is not None:
             low = m.low.value if m.is_bound(m.low) else -math.inf
             high = m.high.value if m.is_bound(m.high) else math.inf
             gains = payoff.share.tolist(), payoff.narrowing.tolist()
             for forecaster, other, share, narrowing in zip(forecasters, rival, *gains, strict=True):
-                forecaster.mean += share * (min(max(other, low), high) - forecaster.mean)
-                forecaster.width *= narrowing
+                move, width = (
+                    share * (min(max(other, low), high) - forecaster.mean),
+                    forecaster.width,
+                )
+                forecaster.mean += move
+                forecaster.width = narrowing * width + UNCERTAIN * max(
+                    abs(move) - LARGE_MOVE * width, 0
+                )
 
     def _retime(self, forecasters: list[Forecaster]) -> None:
         """A step is as many periods as keep the horizon within the covariances' lags."""
@@ -139,8 +149,9 @@ class Prediction:
     def _learn(self) -> None:
         """Only up to where every live predictor has reported."""
         known = min(self._now, *(each.trace.newest for each in self._in_use().values()))
-        self._learned_to = max(self._learned_to, known - 2 * BATCH * self._step)
-        if (steps := int((known - self._learned_to) / self._step)) < BATCH:
+        self._learned_to = max(self._learned_to, known - (LONGEST_WAIT + BATCH) * self._step)
+        steps = int((known - self._learned_to) / self._step)
+        if steps < BATCH or (steps < LONGEST_WAIT and self._has_wave_on_its_way(known)):
             return
         times = self._learned_to + self._step * np.arange(-LAGS, steps + 1)
         self._covariances.add(np.diff([trace.at(times) for trace in self._traces()]).T)
@@ -151,6 +162,15 @@ class Prediction:
         if self._report_at <= 0:
             self._report_at = min(self._covariances.steps, LONGEST_UNREPORTED)
             self._report()
+
+    def _has_wave_on_its_way(self, known: float) -> bool:
+        """Half of a large wave would teach that it never arrives, just when that matters most."""
+        for series, predictor in self._in_use().items():
+            span = min(predictor.lead + BATCH, REACH)
+            extent = np.ptp(predictor.trace.at(known - self._step * _AGO[: span + 1]))
+            if self._covariances.is_swayed_by(series, span, float(extent)):
+                return True
+        return False
 
     def _regressed(self) -> list[float]:
         if not self._weights.size:
@@ -215,7 +235,7 @@ class Prediction:
     def load(self, saved: Plain) -> None:
         clock, (self._horizons, trials, trace), (table, steps), payoffs, predictors = saved
         self._now, self._timed, self._live, self._step, self._learned_to, self._report_at = clock
-        self._trials, self._trace = deque(Trial(*trial) for trial in trials), Trace(trace)
+        self._trials, self._trace = deque(RivalForecasts(*trial) for trial in trials), Trace(trace)
         covariances = self._covariances
         covariances.table = np.frombuffer(table).reshape(covariances.table.shape)
         covariances.steps = steps

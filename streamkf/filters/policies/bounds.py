@@ -6,6 +6,7 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.filters.options import ByField, value_for
+from streamkf.models.checks import LARGEST_NUMBER
 from streamkf.records import FIELDS, RANGE, STATUSES, Columns, Layout
 
 _CLIPPED = {
@@ -13,6 +14,12 @@ _CLIPPED = {
     for field in FIELDS
     if field.name in ("estimate", "forecast", "forecast_low", "forecast_high")
 }
+
+
+def possible(name: str, ranges: ByField[tuple[float, float]]) -> tuple[float, float]:
+    """The lowest and the highest reading of a channel that can be computed with."""
+    low, high = value_for(name, ranges, (-math.inf, math.inf))
+    return max(low, -LARGEST_NUMBER), min(high, LARGEST_NUMBER)
 
 
 class Bounds:

@@ -5,8 +5,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from streamkf.filters.settings import Settings
-from streamkf.filters.sources import Group, fused_within
 from streamkf.models.checks import suggestion
+from streamkf.sources import Group, fused_within
 from streamkf.stream.routing import Router
 
 _log = logging.getLogger("streamkf")

@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from streamkf.errors import CheckpointError, UsageError
-from streamkf.filters.options import value_for
+from streamkf.filters.policies.bounds import possible
 from streamkf.filters.settings import Settings
-from streamkf.filters.sources import Group
-from streamkf.models.checks import LARGEST_NUMBER
 from streamkf.records import Readings
+from streamkf.sources import Group
 from streamkf.stream.clock import TimedRows
 from streamkf.stream.join.instants import Instant, Instants
 from streamkf.stream.join.roles import Roles, RoleTable
@@ -102,8 +101,7 @@ class Join:
         return timed._replace(block=replace(block, predictors=known)) if any(known) else timed
 
     def _usable(self, block: Readings) -> list[list[float]]:
-        ranges, free = self._settings.range, (-LARGEST_NUMBER, LARGEST_NUMBER)
-        low, high = np.clip([value_for(name, ranges, free) for name in block.channels], *free).T
+        low, high = np.transpose([possible(name, self._settings.range) for name in block.channels])
         sound = (low <= block.values) & (block.values <= high)
         return np.where(sound, block.values, np.nan).tolist()  # type: ignore[no-any-return]
 
@@ -120,7 +118,8 @@ class Join:
         time, arrived = float(block.times[row]), block.arrived is not None and block.arrived[row]
         at = Instant(time, not math.isnan(time), bool(arrived), block.stamps[row], [], self.now)
         for group, place, column in roles.members:
-            if not math.isnan(values[column]) and not self._instants[group].add(
+            low, high = possible(group.name, self._settings.range)
+            if low <= values[column] <= high and not self._instants[group].add(
                 place, values[column], at
             ):
                 if not self.late:

@@ -1,0 +1,1 @@
+"""An engine that goes on from a state folder."""
