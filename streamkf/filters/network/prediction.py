@@ -2,7 +2,7 @@
 
 A regression on the recent changes of the channel and of its predictors gives a second forecast.
 The channel's own is moved towards that as far as doing so has lately paid, and its error bars
-narrow as its errors then did. With no live predictor it stays as it is.
+narrow as its errors then did. With no predictor that is live and helps, it stays as it is.
 """
 
 import math
@@ -27,10 +27,8 @@ from streamkf.filters.options import said_duration
 BATCH = 32  # steps between two fits,
 LONGEST_WAIT = 300  # or up to so many while a flood passes
 THINNING = 0.75  # of a step, so that a trace reaches back over that and all the lags
-# A move of over so many of the channel's own errors is uncertain by this share of the rest.
-LARGE_MOVE, UNCERTAIN = 3.0, 0.2
 FIRST_REPORT, LONGEST_UNREPORTED = 256, 2048  # steps; it is looked at each time they have doubled
-HELPS = 0.9  # the ratio of variances, below which a predictor is said to help
+HELPS = 0.9  # the ratio of variances, below which a predictor helps
 _AGO = np.arange(REACH + 1.0)
 
 
@@ -97,19 +95,11 @@ class Prediction:
         last = self._trials[-1].time if self._trials else -math.inf
         if not math.isnan(reading) and self._now - last > (self._stride() - 0.5) * self._step:
             self._trials.append(RivalForecasts(self._now, self._live, own, rival))
-        if (payoff := self._payoffs.get(self._live)) is not None:
+        payoff = self._payoffs.get(self._live)
+        if payoff is not None and any(each.helps for each in self._in_use().values()):
             low = m.low.value if m.is_bound(m.low) else -math.inf
             high = m.high.value if m.is_bound(m.high) else math.inf
-            gains = payoff.share.tolist(), payoff.narrowing.tolist()
-            for forecaster, other, share, narrowing in zip(forecasters, rival, *gains, strict=True):
-                move, width = (
-                    share * (min(max(other, low), high) - forecaster.mean),
-                    forecaster.width,
-                )
-                forecaster.mean += move
-                forecaster.width = narrowing * width + UNCERTAIN * max(
-                    abs(move) - LARGE_MOVE * width, 0
-                )
+            payoff.apply(forecasters, [min(max(each, low), high) for each in rival])
 
     def _retime(self, forecasters: list[Forecaster]) -> None:
         """A step is as many periods as keep the horizon within the covariances' lags."""
@@ -157,7 +147,11 @@ class Prediction:
         self._covariances.add(np.diff([trace.at(times) for trace in self._traces()]).T)
         self._learned_to, self._weights = float(times[-1]), np.empty(0)
         for series, predictor in self._in_use().items():
-            predictor.lead = self._covariances.lead_of(series)
+            predictor.lead = lead = self._covariances.lead_of(series)
+            aheads = {min(max(lead, 1), FURTHEST_AHEAD), self._aheads()[0]}  # where it may count
+            predictor.helps = any(
+                self._covariances.error_ratio(h, series, lead) < HELPS for h in aheads
+            )
         self._report_at -= steps
         if self._report_at <= 0:
             self._report_at = min(self._covariances.steps, LONGEST_UNREPORTED)
@@ -194,18 +188,13 @@ class Prediction:
                 self._payoffs[live] = payoff
 
     def _report(self) -> None:
-        for series, predictor in self._in_use().items():
-            lead, told = predictor.lead if self._helps(series) else -1, predictor.told
+        for predictor in self._in_use().values():
+            lead, told = predictor.lead if predictor.helps else -1, predictor.told
             if told is None or abs(lead - told) > abs(told) / 5:
                 predictor.told = lead
                 self.news.append(
                     (EventKind.FITTED, f"learned {self.name}: {self._finding(predictor)}")
                 )
-
-    def _helps(self, series: int) -> bool:
-        lead = self.predictors[series - 1].lead
-        ahead = min(max(lead, 1), FURTHEST_AHEAD)  # where it has most to say
-        return self._covariances.error_ratio(ahead, series, lead) < HELPS
 
     def findings(self) -> Iterator[str]:
         """What has been learned, in words."""

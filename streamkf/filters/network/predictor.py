@@ -20,7 +20,7 @@ class Predictor:
         self.name, self._options = name, ChannelOptions(angle=angle)
         self._channel, self.trace = Channel(self._options), Trace()
         self._taken = -math.inf  # the time of the last reading
-        self.lead = 0  # in the forecast's steps
+        self.lead, self.helps = 0, False  # the first in the forecast's steps
         self.told: float | None = None  # the lead as last reported; -1 if it was of no use
 
     def take(self, readings: Sequence[tuple[float, float]], now: float, spacing: float) -> None:
@@ -52,8 +52,8 @@ class Predictor:
 
     def dump(self) -> Plain:
         own = storage.dump_channel(self._channel), self.trace.dump()
-        return *own, self._taken, self.lead, self.told
+        return *own, self._taken, self.lead, self.helps, self.told
 
     def load(self, saved: Plain) -> None:
-        channel, trace, self._taken, self.lead, self.told = saved
+        channel, trace, self._taken, self.lead, self.helps, self.told = saved
         self._channel, self.trace = storage.load_channel(channel, self._options), Trace(trace)
