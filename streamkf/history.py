@@ -14,7 +14,7 @@ from streamkf.formats import ReadOptions, Selection, read_readings
 from streamkf.models.checks import suggestion
 from streamkf.records import DEFAULT_KEY, Readings
 from streamkf.stream.engine import Engine
-from streamkf.stream.join.order import interleaved
+from streamkf.stream.join.order import Sorting, interleaved
 
 _log = logging.getLogger("streamkf")
 
@@ -64,7 +64,7 @@ def warm_up(
     if known := {*counts, *(key for key, _ in histories if key)} - new:
         _log.info("passing over the history of %d keys that the state already holds", len(known))
     parts = (b.take([row for row, key in enumerate(b.keys) if key in new]) for b in blocks)
-    engine.warm_up(interleaved(parts, always=True), now)
+    engine.warm_up(interleaved(parts, Sorting.ALWAYS), now)
     if new:
         fields = {"keys": len(new), "readings": sum(map(counts.__getitem__, new))}
         _log.info("learned from the history", extra=fields)

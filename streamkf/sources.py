@@ -26,6 +26,16 @@ def place_of(source: str, names: Sequence[str]) -> tuple[int, str | None] | None
     return names.index(name), source.removesuffix(f":{name}")
 
 
+def namesakes(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """The name that each wanted channel goes by among these, if any. Letter case is no matter, and
+    a lone `value` is whatever the other side calls it."""
+    if len(wanted) == len(names) == 1 and "value" in (*wanted, *names):
+        return {wanted[0]: names[0]}
+    others = {name.casefold(): name for name in names if name not in wanted}
+    found = {name: name if name in names else others.pop(name.casefold(), None) for name in wanted}
+    return {name: own for name, own in found.items() if own is not None}
+
+
 class Group(NamedTuple):
     option: str
     name: str  # of what is made; for a predictor, the source that is forecast

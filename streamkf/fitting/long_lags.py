@@ -15,7 +15,7 @@ from streamkf.fitting.series import Series
 from streamkf.models.ar import ARModel
 from streamkf.models.ar_process import ARProcess
 
-MOST_STATES = 160  # of the signal
+MOST_STATES = 128  # of the signal
 ROWS_A_TERM = 10  # the fewest for each coefficient of a channel
 # Of the noise that a model of low order found. Some of that was the lagged signal.
 NOISE_SHARES = 1.0, 0.7, 0.4, 0.15, 0.02

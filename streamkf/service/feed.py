@@ -27,7 +27,7 @@ from streamkf.service.overlap import reasons_to_pass_over
 from streamkf.service.publishing import Publishing, topics_of
 from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.durable.engine import DurableEngine
-from streamkf.stream.join.order import interleaved
+from streamkf.stream.join.order import Sorting, interleaved
 from streamkf.stream.key_checkpoints import Changes
 from streamkf.stream.routing import fields_of, model_to_read_by
 from streamkf.transports import files
@@ -108,7 +108,8 @@ class Feed(Processor[Readings, Estimates]):
             assert stream is not None
             stamp = not regular and _needs_times(models, settings)
             blocks = read_readings(stream, self._source_name, *choices, reject, stamp_arrival=stamp)
-            return interleaved(blocks) if regular and settings.spans_keys else blocks
+            sorting = Sorting.NEVER if store else Sorting.IF_SOUND
+            return interleaved(blocks, sorting) if regular and settings.spans_keys else blocks
 
         self.source: Source[Readings]
         if address is not None:

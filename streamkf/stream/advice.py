@@ -14,7 +14,7 @@ from streamkf.key_models import Models
 from streamkf.models.base import Model, is_angle
 from streamkf.models.checks import suggestion
 from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings
-from streamkf.sources import place_of
+from streamkf.sources import namesakes, place_of
 
 _log = logging.getLogger("streamkf")
 _NO_KEYS = "the readings have no keys; --key names the field that holds them"
@@ -87,6 +87,14 @@ def advise_on_first_readings(
     timed = ~np.isnan(block.times) & (True if block.arrived is None else ~block.arrived)
     if settings.reorder and not timed.any():
         warn_unused("--reorder", "the readings have no times of their own; --time names the field")
+
+
+def advise_on_history(key: str, learned: tuple[str, ...], channels: tuple[str, ...]) -> None:
+    if not namesakes(channels, learned):
+        why = (
+            f"that of {key!r} has {', '.join(learned)}, but its readings have {', '.join(channels)}"
+        )
+        warn_unused("--history", f"{why}; give its columns those names")
 
 
 def _check_sources(block: Readings, settings: Settings) -> None:

@@ -18,7 +18,7 @@ from streamkf.filters.settings import Settings
 from streamkf.key_models import Models
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Layout, Readings
-from streamkf.stream.advice import advise_on_first_readings
+from streamkf.stream.advice import advise_on_first_readings, advise_on_history
 from streamkf.stream.clock import Clock, Jump
 from streamkf.stream.filtering import Interrupted
 from streamkf.stream.key_checkpoints import Changes, KeyCheckpoints
@@ -57,6 +57,7 @@ class Engine:
             from streamkf.stream.join import stage  # most runs never need it
 
             self._join = stage.Join(settings, router, recall_mark or (lambda name: None))
+        self._warmed: set[str] = set()  # keys whose channels are those of a history
         self._durable = recall is not None
         self._readings = self._estimates = self._evicted = 0
         self._failure: DivergenceError | None = None
@@ -122,12 +123,11 @@ class Engine:
         """Learn from readings that are past. Nothing of them is published or counted, and an alert
         that they leave raised is raised anew by the first reading that bears it out."""
         owed, self._keys.owed, self._warming = self._keys.owed, [], True
-        keys = set[str]()
         for block in blocks:
-            keys.update(block.keys)
+            self._warmed.update(block.keys)
             self.process(block, now)
-        if keys:
-            self.finish(keys)
+        if self._warmed:
+            self.finish(self._warmed)
         self._keys.owed, self._warming = owed, False
         self._readings = self._estimates = self._evicted = self._reorder.late = 0
         self._clock.dropped.update(dict.fromkeys(self._clock.dropped, 0))
@@ -161,9 +161,9 @@ class Engine:
         self._keys.wake(keys, now)
 
     def channels_of(self, key: str) -> tuple[str, ...] | None:
-        """Those of a key that is in memory or in the store, unless its model has named them."""
+        """Of a key in memory or in the store, unless a model or a history named them."""
         own_model = self.router.varies and self.router.model_of(key)
-        return None if own_model else self._keys.channels_of(key)
+        return None if own_model or key in self._warmed else self._keys.channels_of(key)
 
     def changes(self) -> Changes:
         """Since the last call."""
@@ -221,6 +221,12 @@ class Engine:
         if stages is not None:
             stage = stages.for_channels(channels)
             for state in not_on(stage, states):
+                if (
+                    state.key in self._warmed
+                    and state.stage not in (None, stage)
+                    and not stages.model
+                ):
+                    advise_on_history(state.key, state.channels, channels)
                 yield from stages.move(state, stage, channels)
         for part in self._clock.accept(
             states, block, stage.estimator.step if stage else TimeStep()

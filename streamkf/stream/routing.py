@@ -15,6 +15,7 @@ from streamkf.filters.settings import Settings
 from streamkf.key_models import KeyModels, Models, each_model
 from streamkf.models.base import Model
 from streamkf.records import POSITION_CHANNELS, Readings
+from streamkf.sources import namesakes
 from streamkf.stream.clock import TimedRows
 from streamkf.stream.key_state import KeyState
 from streamkf.stream.stages import FilterStages
@@ -102,19 +103,17 @@ class Router:
         return timed._replace(block=self._as_read_by(model, timed.block))
 
     def _as_read_by(self, model: Model, block: Readings) -> Readings:
-        """Its channels and inputs by name. A lone `value` is whatever the other side calls it."""
-        columns = dict(zip(block.channels, block.values.T, strict=True))
-        if len(columns) == len(model.channels) == 1 and "value" in (*columns, *model.channels):
-            columns = {model.channels[0]: block.values[:, 0]}
+        names = namesakes(model.channels + model.inputs, block.channels)
+        columns = {name: block.values[:, block.channels.index(own)] for name, own in names.items()}
         if columns.keys().isdisjoint(model.channels) and block.keys[0] not in self._unread:
             self._unread.add(block.keys[0])
             message = "its model reads %s, but the fields that came are %s"
-            names = ", ".join(model.channels), ", ".join(block.channels)
-            _log.warning(message, *names, extra={"key": block.keys[0]})
+            lists = ", ".join(model.channels), ", ".join(block.channels)
+            _log.warning(message, *lists, extra={"key": block.keys[0]})
         absent = np.full(len(block), np.nan)
         values, inputs = (
-            np.column_stack([columns.get(name, absent) for name in names]) if names else None
-            for names in (model.channels, model.inputs)
+            np.column_stack([columns.get(name, absent) for name in own]) if own else None
+            for own in (model.channels, model.inputs)
         )
         assert values is not None
         return replace(block, channels=channels_of(model), values=values, inputs=inputs)

@@ -1,5 +1,9 @@
 """The stage that brings sources together in time."""
 
+import lzma
+from pathlib import Path
+
+import msgpack
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -98,6 +102,23 @@ def test_blocks_and_restarts_change_nothing(cuts, options):
     for key in ("a", "t"):
         assert_same(of_key(rig, key), of_key(whole, key))
     assert sorted(map(repr, events)) == sorted(map(repr, whole.events))
+
+
+def stored_case():
+    down, up = river(420)
+    feed = long(a=A, b=B, down=down, up=up)
+    groups = {"fuse": "t=a:y,b:y", "predictor": "down:y=up:y", "horizon": 4}
+    return groups, feed.take(slice(1601)), feed.take(slice(1601, None))
+
+
+def test_the_stored_specimen_goes_on():
+    """It is never changed. It holds the store after `stored_case`'s first part, and what came."""
+    packed = lzma.decompress((Path(__file__).parents[1] / "stored/network-v1.xz").read_bytes())
+    (store, forecasts), (groups, _, rest) = msgpack.unpackb(packed), stored_case()
+    rig = Rig(None, store, **groups).feed(rest)
+    for key, right in forecasts.items():
+        assert of_key(rig, key).seq.tolist() == list(range(400, 420))
+        assert_allclose(of_key(rig, key).forecast[:, 0], right, atol=1e-6)
 
 
 def test_a_file_that_lists_one_key_after_another_is_put_in_order_of_time():

@@ -52,6 +52,14 @@ def test_after_its_history_a_key_is_as_if_it_had_run_all_along(call, flags):
     assert parsed(warmed.err)[-1]["readings"] == 100
 
 
+@pytest.mark.parametrize(("column", "warms"), [("LEVEL", True), ("value", True), ("depth", False)])
+def test_a_history_whose_column_has_another_name_serves_or_says_so(folder, caplog, column, warms):
+    table("past.csv", slice(100), **{column: DOWN})
+    (record,) = filter_stream(keyed(slice(100, 101), down=DOWN), history="down=past.csv", state="s")
+    assert record["flags"] == {"level": "ok" if warms else "warmup"}
+    assert ("give its columns those names" in caplog.text) != warms
+
+
 def test_a_history_is_read_once_for_a_state_and_its_alert_is_raised_live(call):
     Path("past.jsonl").write_text(lines(keyed(slice(300), down=DOWN)))
     command = "run live.jsonl --history past.jsonl --state s --alert level>-1e6"
@@ -88,6 +96,17 @@ def test_a_configuration_finds_its_history_and_groups(call):
     Path("etc/run.toml").write_text('source = "in.csv"\nhistory = "past.csv"\nfuse = "t=a,b"\n')
     first, *_ = parsed(call("run --config etc/run.toml").out)
     assert (first["seq"], list(first["estimate"])) == (200, ["a", "b", "t"])
+
+
+def test_a_growing_file_whose_keys_lag_loses_no_row(call):
+    first, second, third, fourth = keyed(slice(2), up=UP, down=DOWN)
+    command, seen = "run in.jsonl --state s --predictor down:level=up:level", []
+    for rows in ([first, third], [first, third, second, fourth]):
+        Path("in.jsonl").write_text(lines(rows))
+        result = call(command)
+        seen += [record["key"] for record in parsed(result.out)]
+    assert seen == ["up", "up", "down", "down"]
+    assert "sort it by time first" in result.err
 
 
 def test_sources_are_read_though_not_picked_or_named(call):

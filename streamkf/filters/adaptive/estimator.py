@@ -21,6 +21,7 @@ from streamkf.filters.rules import Watches
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model, is_angle
 from streamkf.records import Columns, Layout
+from streamkf.sources import namesakes
 
 MOST_CHANNELS = 256  # of one key; beyond that, the idle one that came first is forgotten
 _FIRST_RELEASE = "learned/1"
@@ -68,6 +69,10 @@ class AdaptiveEstimator:
     def _reading(self, sensor: Sensor) -> Sensor:
         """With a channel for each that rows now have."""
         names, channels = self.layout.channels, sensor.channels
+        for name, before in namesakes(names, list(channels)).items():
+            if name != before:
+                channels[name] = channels.pop(before)
+                sensor.told.pop(before, None)
         channels |= {name: Channel(self._options(name)) for name in names if name not in channels}
         idle = [name for name in channels if name not in names]
         while idle and len(channels) > MOST_CHANNELS:

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from typing import NamedTuple
 
+from streamkf.errors import warn_unused
 from streamkf.filters.settings import Settings
 from streamkf.models.checks import suggestion
 from streamkf.sources import Group, fused_within
@@ -49,11 +50,14 @@ class RoleTable:
             for place, source in enumerate(group.sources)
             if source in columns
         ]
+        for own in self._settings.fuse:
+            if own.name in channels and columns.keys() & own.sources and not own.spans_keys:
+                warn_unused(str(own), f"{key!r} already has a channel {own.name}")
         targets = []
         for name in (*channels, *(g.name for g in fused_within(channels, self._settings.fuse))):
             group = self._targets.get(f"{key}:{name}") or self._targets.get(name)
             if group and self._router.model_of(key):
-                _log.warning("%s has no effect: the key has a model", group, extra={"key": key})
+                warn_unused(str(group), f"{key!r} has a model")
             elif group and all(columns.get(s, -1) != columns.get(name) for s in group.sources):
                 targets.append((group, name, [columns.get(source) for source in group.sources]))
         return Roles(members, [(s, c) for s, c in columns.items() if s in self.predictors], targets)
