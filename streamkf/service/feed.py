@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     from streamkf.transports.mqtt.connection import Connection
     from streamkf.transports.mqtt.publisher import Publisher
 
+_JOINED_BATCH = 1024  # rows of a file whose keys are interleaved, which come in short blocks
+
 
 class Feed(Processor[Readings, Estimates]):
     """Checks and opens everything, so that a bad call fails before any reading is taken.
@@ -116,7 +118,9 @@ class Feed(Processor[Readings, Estimates]):
             self.source = self._open_subscriber(address, plans)
         elif stream is not None and regular:
             exits.enter_context(stream)
-            self.source = FileSource(stream, read, self._bad, store)
+            self.source = FileSource(
+                stream, read, self._bad, store, _JOINED_BATCH if settings.spans_keys else 1
+            )
         else:
             self.source = PipeSource(read(self._bad), self.waiter)
         if self._publisher and address is None:

@@ -48,7 +48,9 @@ class FileSource(Source[Readings]):
         read: Callable[[Reject], Iterator[Readings]],
         reject: Reject,
         store: "Store | None" = None,
+        least_rows: int = 1,
     ) -> None:
+        self._least_rows = least_rows  # of a batch, where blocks are too short to commit singly
         self._descriptor = stream.fileno()
         self.size = os.fstat(self._descriptor).st_size
         self._others: list[_Place] = []
@@ -85,7 +87,13 @@ class FileSource(Source[Readings]):
         return os.lseek(self._descriptor, 0, os.SEEK_CUR)
 
     def take(self) -> Batch[Readings] | None:
-        since = time.monotonic()
+        since, blocks, rows = time.monotonic(), [], 0
+        while rows < self._least_rows and (block := self._next_unread()) is not None:
+            blocks.append(block)
+            rows += len(block)
+        return Batch(blocks, rows, since) if blocks else None
+
+    def _next_unread(self) -> Readings | None:
         block = next(self._blocks, None)
         if block is None:
             self.ended = True
@@ -98,9 +106,7 @@ class FileSource(Source[Readings]):
         self._rows[kind] += len(block)
         if seen >= len(block):
             return None
-        if seen > 0:
-            block = block.take(slice(seen, None))
-        return Batch([block], len(block), since)
+        return block.take(slice(seen, None)) if seen > 0 else block
 
     def marks(self) -> Mapping[str, object]:
         start = self._start

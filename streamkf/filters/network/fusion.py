@@ -26,6 +26,7 @@ REFIT = 32  # instants between two estimates of the noise
 REPORT = 8 * REFIT  # instants, after which it says what it has learned
 LONGEST_SPIKE = 3  # readings
 LASTING = 24  # instants apart, before sources are said to disagree
+UNLIKE = 3.0  # a ratio of the sources' variances
 ALONE = 3.0  # a jump is one sensor's if it is so many times the other's
 _FAULTS = {
     "silent": "has fallen silent",
@@ -49,7 +50,7 @@ class Fusion:
         self._trailing: list[int] = []  # the sources that came in later rows of an instant
 
     def add(self, gap: float, values: list[float]) -> tuple[float, float]:
-        """A row's reading and its standard deviation. NaN for what is absent or unknown."""
+        """A row's reading and its standard deviation. NaN for what is absent or not stated."""
         present = [index for index, value in enumerate(values) if not math.isnan(value)]
         if gap == 0 and not any(self._is_read(index) for index in present):
             self._trailing = sorted({*self._trailing, *present}) if self._any_read() else []
@@ -189,9 +190,11 @@ class Fusion:
         if not math.isnan(self._last):
             self._change += (mean - self._last - self._change) / 4
         self._last, self._low, self._high = mean, min(self._low, mean), max(self._high, mean)
+        # Where the sources are alike, the filter does better to find a change of noise by itself.
+        unlike = worst > UNLIKE * min(variances, default=worst)
         return mean % 360 if self._angle else mean, math.sqrt(
             worst / sum(weights)
-        ) if variances else math.nan
+        ) if unlike else math.nan
 
     def _report(self, index: int, fault: str) -> None:
         source = self.sources[index]
