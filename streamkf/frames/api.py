@@ -15,7 +15,7 @@ from streamkf.events import Listener
 from streamkf.formats.codecs.csv.writer import column_names, in_order
 from streamkf.formats.output.encoder import entries, stamps_of
 from streamkf.frames.reading import Frame, as_frame, read_frame
-from streamkf.iterators import parse_options
+from streamkf.iterators.options import parse_options
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Field, Kind, Readings, Stamp
 from streamkf.stream.engine import Engine

@@ -64,11 +64,8 @@ class Engine:
 
     @property
     def counts(self) -> dict[str, int]:
-        late = (
-            self._clock.dropped["late"]
-            + self._reorder.late
-            + (self._join.late if self._join else 0)
-        )
+        late = self._clock.dropped["late"] + self._reorder.late
+        late += self._join.late if self._join else 0
         passed = {"readings": self._readings, "estimates": self._estimates}
         return passed | self._clock.dropped | {"late": late, "evicted": self._evicted}
 
@@ -151,9 +148,8 @@ class Engine:
         self._reorder.forget(key)
         if self._join:
             self._join.forget(key)
-        self._emit(
-            Event(EventKind.FORGOTTEN, "forgotten; if it reports, it starts anew", state.seq, key)
-        )
+        message = "forgotten; if it reports, it starts anew"
+        self._emit(Event(EventKind.FORGOTTEN, message, state.seq, key))
         return state.stage.layout if state.stage else None
 
     def wake(self, keys: Iterable[str], now: float = 0.0) -> None:
@@ -217,20 +213,15 @@ class Engine:
 
     def _follow(self, route: Route) -> Iterator[Estimates]:
         stages, channels, states, block = route
-        stage = None
+        stage, step = None, TimeStep()
         if stages is not None:
             stage = stages.for_channels(channels)
+            step = stage.estimator.step
             for state in not_on(stage, states):
-                if (
-                    state.key in self._warmed
-                    and state.stage not in (None, stage)
-                    and not stages.model
-                ):
+                if state.key in self._warmed and state.stage and not stages.model:
                     advise_on_history(state.key, state.channels, channels)
                 yield from stages.move(state, stage, channels)
-        for part in self._clock.accept(
-            states, block, stage.estimator.step if stage else TimeStep()
-        ):
+        for part in self._clock.accept(states, block, step):
             if isinstance(part, Jump):
                 yield from stage.follow(part) if stage else ()
                 continue

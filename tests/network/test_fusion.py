@@ -48,7 +48,9 @@ def test_two_beat_one_on_the_first_ones_scale_with_honest_error_bars(one_alone):
 
 def test_it_learns_each_noise_and_offset(one_alone):
     rig = fused(a=A, b=TRUTH + 7 + np.random.default_rng(1).normal(0, 1.5, COUNT))
-    (said,) = (event.message for event in rig.events if "offset" in event.message)
+    assert [event for event in told(rig, "fitted") if "an offset of +" in event.message]
+    (fusion,) = rig.engine._keys.states["k"].filter.network.values()
+    said = " ".join(fusion.findings())
     assert [float(n) for n in re.findall(r"\d[\d.]*\d", said)] == pytest.approx(
         [0.3, 1.5, 7], rel=0.25
     )
@@ -120,6 +122,12 @@ def test_fields_that_a_key_sends_apart_are_fused_once_an_instant(one_alone):
     values[::2, 0], values[1::2, 1] = A, B
     rig = ran(block(values, quarters(COUNT).repeat(2), channels="ab"), fuse="t=a,b")
     assert rms((rig.rows.estimate[1::2, -1] - TRUTH)[1000:]) < 0.9 * one_alone
+
+
+@pytest.mark.parametrize("row", [0, 5])
+def test_a_wild_first_reading_spoils_neither_offset_nor_weight(one_alone, row):
+    rig = fused(a=A, b=np.where(row == ROW, 85, B))
+    assert error(rig, slice(100, 600)) < 0.95 * one_alone
 
 
 def test_directions_are_fused_through_north():

@@ -33,7 +33,8 @@ def informed(up=UP, down=DOWN, **options):
     return ran(wide(down=down, up=up), horizon=AHEAD, predictor="down=up", **options)
 
 
-def test_covariances_of_windows_are_those_of_the_sums_themselves():
+def test_covariances_of_windows_are_those_of_the_sums_themselves(monkeypatch):
+    monkeypatch.setattr("streamkf.filters.network.covariances.MEMORY", np.inf)
     changes = np.zeros((LAGS + 200, 2))
     changes[LAGS + 40 : LAGS + 140] = np.random.default_rng(0).normal(size=(100, 2))
     covariances = CrossCovariances(2)
@@ -87,6 +88,10 @@ def test_a_dead_predictor_leaves_the_gauge_as_it_is_alone_until_it_is_back(alone
 def test_a_spike_upstream_is_not_forecast_as_a_flood():
     forecast = informed(UP + 500 * (np.arange(COUNT) == 1200)).rows.forecast[:, 0]
     assert np.abs(forecast[1200:1260] - DOWN[1212:1272]).max() < 2
+
+
+def test_a_wild_first_reading_upstream_does_no_harm():
+    assert skill(informed(np.append(-999, UP[1:])).rows.forecast[:, 0], DOWN, AHEAD) < 0.35
 
 
 def test_results_do_not_depend_on_units():

@@ -4,8 +4,7 @@
 
 A window (i, a, b) is the change of series i from b steps ago to a steps ago, and the future is the
 window (0, −h, 0). Sums of C give the covariance of any two windows, so one table serves every
-horizon and every travel time (Wiener, "Extrapolation, Interpolation, and Smoothing of Stationary
-Time Series").
+horizon and every travel time. The regression is a Wiener filter.
 """
 
 from itertools import pairwise
@@ -34,7 +33,9 @@ class CrossCovariances:
         self.table, self.steps = np.zeros((LAGS + 1, series, series)), 0.0
 
     def add(self, changes: Floats) -> None:
-        """All but the first LAGS rows are new."""
+        """All but the first LAGS rows are new. The data fade, and not their products, which keeps
+        every matrix of these covariances positive."""
+        changes = changes * np.exp(-np.arange(len(changes))[::-1, None] / (2 * MEMORY))
         new = changes[LAGS:]
         earlier = np.lib.stride_tricks.sliding_window_view(changes, len(new), axis=0)[::-1]
         keep = np.exp(-len(new) / MEMORY)

@@ -51,7 +51,7 @@ class NetworkEstimator(AdaptiveEstimator):
                 fusion, column = self._part(sensor, group, group.name), names.index(group.name)
                 assert isinstance(fusion, Fusion)
                 values[row, column], sigmas[row, column] = fusion.add(gaps[row], sources)
-                doubts[row, column] = fusion.doubt
+                doubts[row, column] = fusion.check.doubt
             for group, name, *known in predictors[row]:
                 prediction = self._part(sensor, group, name)
                 assert isinstance(prediction, Prediction)

@@ -1,9 +1,8 @@
 """Each sensor's noise, from sensors of one quantity side by side.
 
 Their difference d = yᵢ − yⱼ is free of the signal, and its variance is rᵢ + rⱼ. The part that is
-sensor i's own is cov(Δ²yᵢ, Δ²d) / 6, where Δ² is the second difference over some span (after
-Grubbs, "On Estimating Precision of Measuring Instruments and Product Variability"). A longer span
-takes in slower noise, until the signal swamps the estimate. What is slower still is split evenly.
+sensor i's own is cov(Δ²yᵢ, Δ²d) / 6, where Δ² is the second difference over some span. A longer
+span takes in slower noise, until the signal swamps the estimate. What is slower is split evenly.
 """
 
 import numpy as np

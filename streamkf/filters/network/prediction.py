@@ -53,8 +53,13 @@ class Prediction:
 
     def _start(self, step: float) -> None:
         self._step, self._covariances = step, CrossCovariances(1 + len(self.predictors))
-        self._learned_to, self._report_at = self._now, float(FIRST_REPORT)
+        self._learn_from(self._now)
+        self._report_at = float(FIRST_REPORT)
         self._aim_at([])
+
+    def _learn_from(self, time: float) -> None:
+        """Changes before it count as none, or the covariances would not be those of any series."""
+        self._learned_from = self._learned_to = time
 
     def _aim_at(self, horizons: list[float]) -> None:
         self._horizons, self._trials = horizons, deque[RivalForecasts]()
@@ -66,7 +71,8 @@ class Prediction:
     ) -> None:
         """The row's time, and the latest readings of each predictor."""
         if now < self._now:  # the clock was reset
-            self._trace, self._learned_to = Trace(), now
+            self._trace = Trace()
+            self._learn_from(now)
             self._trials.clear()
             for predictor in self.predictors:
                 predictor.forget_times()
@@ -86,7 +92,7 @@ class Prediction:
             self._check_trials()
         self._note_live()
         if not self._live or self._now - self._trace.newest > SILENT * self._step:
-            self._learned_to = self._now
+            self._learn_from(self._now)
             return
         self._learn()
         if not self._covariances.steps:
@@ -139,12 +145,14 @@ class Prediction:
     def _learn(self) -> None:
         """Only up to where every live predictor has reported."""
         known = min(self._now, *(each.trace.newest for each in self._in_use().values()))
-        self._learned_to = max(self._learned_to, known - (LONGEST_WAIT + BATCH) * self._step)
+        if known - self._learned_to > (LONGEST_WAIT + BATCH) * self._step:
+            self._learn_from(known)
         steps = int((known - self._learned_to) / self._step)
         if steps < BATCH or (steps < LONGEST_WAIT and self._has_wave_on_its_way(known)):
             return
         times = self._learned_to + self._step * np.arange(-LAGS, steps + 1)
-        self._covariances.add(np.diff([trace.at(times) for trace in self._traces()]).T)
+        seen = np.maximum(times, self._learned_from)
+        self._covariances.add(np.diff([trace.at(seen) for trace in self._traces()]).T)
         self._learned_to, self._weights = float(times[-1]), np.empty(0)
         for series, predictor in self._in_use().items():
             predictor.lead = lead = self._covariances.lead_of(series)
@@ -214,7 +222,8 @@ class Prediction:
     def dump(self) -> Plain:
         covariances = self._covariances
         return (
-            (self._now, self._timed, self._live, self._step, self._learned_to, self._report_at),
+            (self._now, self._timed, self._live, self._step),
+            (self._learned_from, self._learned_to, self._report_at),
             (self._horizons, list(self._trials), self._trace.dump()),
             (covariances.table.tobytes(), covariances.steps),
             [(live, payoff.dump()) for live, payoff in self._payoffs.items()],
@@ -222,8 +231,11 @@ class Prediction:
         )
 
     def load(self, saved: Plain) -> None:
-        clock, (self._horizons, trials, trace), (table, steps), payoffs, predictors = saved
-        self._now, self._timed, self._live, self._step, self._learned_to, self._report_at = clock
+        clock, learning, (self._horizons, trials, trace), (table, steps), payoffs, predictors = (
+            saved
+        )
+        self._now, self._timed, self._live, self._step = clock
+        self._learned_from, self._learned_to, self._report_at = learning
         self._trials, self._trace = deque(RivalForecasts(*trial) for trial in trials), Trace(trace)
         covariances = self._covariances
         covariances.table = np.frombuffer(table).reshape(covariances.table.shape)

@@ -8,7 +8,7 @@ from streamkf.filters.adaptive.channel import Channel
 from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.estimator import Plain
 from streamkf.filters.network.trace import Trace
-from streamkf.records import FAULTS, SHIFT, SUSPECT
+from streamkf.records import FAULTS, SHIFT, SUSPECT, WARMUP
 
 SILENT = 6.0  # of its periods with no sound reading, after which it is done without
 
@@ -36,7 +36,7 @@ class Predictor:
         gap = time - self._taken if self._taken > -math.inf else period
         channel.update(gap, value, math.nan, period)
         self._taken = time
-        if channel.flag in FAULTS:
+        if channel.flag in (*FAULTS, WARMUP):  # at first, no spike can be told
             return
         if channel.flag == SUSPECT or self._options.angle:  # an angle's estimate is unwrapped
             value = channel.estimate
