@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from streamkf.errors import InputError, UsageError
 from streamkf.formats import ReadOptions, Selection, read_readings
 from streamkf.models.checks import suggestion
 from streamkf.records import DEFAULT_KEY, Readings
+from streamkf.sources import as_items
 from streamkf.stream.engine import Engine
 from streamkf.stream.join.order import Sorting, interleaved
 
@@ -25,8 +26,7 @@ def as_histories(given: Any, folder: Path = Path()) -> Histories:
     """From the flag's texts, from paths, or from a mapping of keys to paths."""
     if isinstance(given, Mapping):
         return [(str(key), Path(_text(path))) for key, path in given.items()]
-    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    return [] if given is None else [_split(_text(item), folder) for item in items]
+    return [_split(_text(item), folder) for item in as_items(given)]
 
 
 def _text(given: Any) -> str:

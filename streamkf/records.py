@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from enum import Enum, auto
 from functools import cache
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ FAULTS = (SPIKE, STUCK, RANGE)  # the flags of readings that came, and were not 
 
 # A numeric time as it came, to be written back unchanged. None for a calendar time or no time.
 Stamp = int | float | None
+_Key = TypeVar("_Key")
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,7 +99,7 @@ def joined(blocks: Sequence[Readings]) -> Readings:
     )
 
 
-def rows_by_key(keys: list[str]) -> tuple[Integers, Iterator[tuple[str, int, int]]]:
+def rows_by_key(keys: list[_Key]) -> tuple[Integers, Iterator[tuple[_Key, int, int]]]:
     """An order of the rows that brings each key's together, and each key's range in it."""
     numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
     owners = np.fromiter(map(numbers.__getitem__, keys), np.int64, len(keys))

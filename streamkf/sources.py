@@ -15,6 +15,13 @@ _FORMS = {
 }
 
 
+def as_items(given: Any) -> list[Any]:
+    """Of an option that can be repeated: none, one, or several."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def place_of(source: str, names: Sequence[str]) -> tuple[int, str | None] | None:
     """The index of its field, and its key if it names one. Either may hold a colon."""
     if source in names:
@@ -68,8 +75,7 @@ def as_groups(given: Any, option: str) -> tuple[Group, ...]:
     if isinstance(given, Mapping):
         pairs = list(given.items())
     else:
-        texts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        pairs = [str(text).partition("=")[::2] for text in (() if given is None else texts)]
+        pairs = [str(text).partition("=")[::2] for text in as_items(given)]
     if len(pairs) > MOST_GROUPS:
         raise UsageError(f"--{option} can be given {MOST_GROUPS} times, not {len(pairs)}")
     return tuple(dict.fromkeys(_group(option, name, sources) for name, sources in pairs))

@@ -80,10 +80,7 @@ def _forget(wanted: list[str], stores: list["Store"], folder: Path) -> None:
         deadline = time.monotonic() + _PATIENCE
         while requests.pending() and store.is_in_use() and time.monotonic() < deadline:
             time.sleep(0.1)
+        waiting = requests.pending().values()
         for key in own:
-            waits = key in requests.pending().values()
-            print(
-                printable(
-                    f"{key} is forgotten{' as soon as a run goes on from this state' * waits}"
-                )
-            )
+            when = " as soon as a run goes on from this state" if key in waiting else ""
+            print(printable(f"{key} is forgotten{when}"))

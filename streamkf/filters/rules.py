@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from streamkf.errors import UsageError
-from streamkf.sources import place_of
+from streamkf.sources import as_items, place_of
 
 MAX_RULES = 1000
 _LONGEST_RULE = 1000  # characters
@@ -44,8 +44,7 @@ class Rule(NamedTuple):
 
 
 def as_rules(given: Any) -> tuple[Rule, ...]:
-    texts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    rules = tuple(dict.fromkeys(map(Rule.parsed, () if given is None else texts)))
+    rules = tuple(dict.fromkeys(map(Rule.parsed, as_items(given))))
     if len(rules) > MAX_RULES:
         raise UsageError(f"there can be {MAX_RULES} alerts, not {len(rules)}")
     return rules

@@ -13,7 +13,7 @@ from streamkf.arrays import Floats
 from streamkf.errors import ModelError
 from streamkf.fitting.series import Series
 from streamkf.models.ar import ARModel
-from streamkf.models.ar_process import ARProcess
+from streamkf.models.ar_process import ARProcess, block_toeplitz
 
 MOST_STATES = 128  # of the signal
 ROWS_A_TERM = 10  # the fewest for each coefficient of a channel
@@ -25,12 +25,8 @@ def chosen_order(series: Series, differences: tuple[int, ...]) -> int:
     """By Akaike's criterion."""
     size = len(differences)
     most = min(MOST_STATES // size, len(series) // (ROWS_A_TERM * size))
-    lags = _autocovariances(series, differences, most)
-    ahead = np.concatenate([lags[:0:-1].mT, lags])
+    toeplitz = block_toeplitz(_autocovariances(series, differences, most))
     steps = np.arange(most + 1)
-    toeplitz = (
-        ahead[most + steps[:, None] - steps].transpose(0, 2, 1, 3).reshape(size * (most + 1), -1)
-    )
     try:  # each block on the factor's diagonal is the root of that order's innovation
         roots = np.linalg.cholesky(toeplitz).diagonal().reshape(-1, size)
     except np.linalg.LinAlgError:

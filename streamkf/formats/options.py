@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from streamkf.errors import UsageError
 from streamkf.formats.registry import INPUT_FORMATS
+from streamkf.sources import place_of
 
 # Told the place and the reason for each record that is passed over.
 Reject = Callable[[str, str], None]
@@ -37,7 +38,7 @@ class Selection:
                 source.split(":", n)[-1] for source in sources for n in range(source.count(":") + 1)
             )
             return replace(self, also=frozenset([*tails, *optional]))
-        named = [s for s in sources if not any(f":{s}".endswith(f":{c}") for c in self.channels)]
+        named = [s for s in sources if place_of(s, self.channels) is None]
         fields = dict.fromkeys(source.rpartition(":")[2] for source in named)
         return replace(self, channels=(*self.channels, *fields))
 

@@ -136,7 +136,7 @@ def coefficients(stretched_partials: Floats) -> Floats:
     return found
 
 
-def _toeplitz(autocovariances: Floats) -> Floats:
+def block_toeplitz(autocovariances: Floats) -> Floats:
     """The covariance of (x[t], x[t-1], ...)."""
     lags = range(len(autocovariances))
     return np.block(
@@ -154,7 +154,7 @@ def _admissible_autocovariances(value: ArrayLike) -> Floats:
         raise ModelError("autocovariances is empty; it must start with R(0)")
     check_size(size * max(len(lags) - 1, 1), "the process")
     as_covariance(lags[0], "autocovariances[0]", size, definite=True)
-    toeplitz = _toeplitz(lags)
+    toeplitz = block_toeplitz(lags)
     if np.linalg.eigvalsh(correlation(toeplitz)[0])[0] <= 1e-15:
         message = (
             "the block Toeplitz matrix of the autocovariances must be positive definite, "
@@ -172,7 +172,7 @@ def _admissible_autocovariances(value: ArrayLike) -> Floats:
 def _yule_walker(autocovariances: Floats) -> tuple[Floats, Floats]:
     """Regress x[t] on its past: the coefficients, and the covariance of what is left."""
     size = autocovariances.shape[1]
-    joint, scales = correlation(_toeplitz(autocovariances))
+    joint, scales = correlation(block_toeplitz(autocovariances))
     weights = np.linalg.solve(joint[size:, size:], joint[size:, :size]).T
     residual = joint[:size, :size] - weights @ joint[size:, :size]
     own = scales[:size, None]

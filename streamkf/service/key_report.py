@@ -12,9 +12,10 @@ from streamkf.filters import checkpoint
 from streamkf.filters.adaptive.estimator import AdaptiveEstimator
 from streamkf.filters.adaptive.summary import summarise
 from streamkf.filters.linear import snapshots
+from streamkf.filters.linear.estimator import LinearEstimator
 from streamkf.filters.network.estimator import stored_parts
 from streamkf.filters.settings import Settings
-from streamkf.stream.key_state import KeyState
+from streamkf.stream.key_checkpoints import StoredKey
 from streamkf.stream.stages import LEARNED
 from streamkf.stream.store import Store
 
@@ -53,11 +54,10 @@ def report_on(key: str, feed: str | None, store: Store) -> KeyReport | None:
         if (saved := store.recall(key)) is None:
             return None
         with checkpoint.opened(saved) as (fingerprint, body):
-            channels, seq, stale, clock, own, _, _, *raised = body
-            state = KeyState(key, tuple(channels))
-            state.load_clock(clock)
-            learned = tuple(_learned(fingerprint, state.channels, own))
-            return KeyReport(key, feed, seq, _shown(state.time), stale, tuple(*raised), learned)
+            stored = StoredKey.of(key, body)
+            state, alerts = stored.state, tuple(stored.raised or ())
+            learned = tuple(_learned(fingerprint, state.channels, stored.own))
+            return KeyReport(key, feed, state.seq, _shown(state.time), state.stale, alerts, learned)
     except CheckpointError as error:
         return KeyReport(key, feed, learned=(str(error),))
 
@@ -73,7 +73,7 @@ def _learned(fingerprint: str, channels: tuple[str, ...], own: Any) -> Iterator[
     names, tag = ", ".join(channels), own[0] if own else None
     if own is None:
         yield f"{names}: not filtered under this key"
-    elif tag == "linear/1":
+    elif tag == LinearEstimator.tag:
         gain = "has settled" if snapshots.is_steady(own[1][0]) else "is worked out at each step"
         yield f"{names}: a given model; the gain {gain}"
     elif model != LEARNED:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
 from streamkf.errors import CheckpointError
 from streamkf.filters import checkpoint
@@ -27,6 +27,24 @@ class Changes:
     watched: dict[str, bool] = field(default_factory=dict)  # in memory, or yet to go stale
     holding: dict[str, bool] = field(default_factory=dict)  # may be holding rows back
     marks: dict[str, Any] = field(default_factory=dict)  # the join stage's state, in parts
+
+
+class StoredKey(NamedTuple):
+    """A checkpoint's body, as far as it can be read with no model."""
+
+    state: KeyState  # with its clock, and no filter
+    own: Any  # what its filter stage dumped
+    undo: bytes | None
+    waiting: Any  # what the reorder stage dumped
+    raised: Any  # its alerts, or None
+
+    @classmethod
+    def of(cls, key: str, body: Any, now: float = 0.0) -> "StoredKey":
+        channels, seq, stale, clock, own, undo, waiting, *raised = body
+        state = KeyState(key, tuple(channels), now)
+        state.seq, state.stale = seq, stale
+        state.load_clock(clock)
+        return cls(state, own, undo, waiting, raised[0] if raised else None)
 
 
 class KeyCheckpoints:
@@ -57,11 +75,9 @@ class KeyCheckpoints:
         Another model's filter is dropped, so the readings that it held back are filtered again.
         """
         with _opened(key, saved) as (fingerprint, body):
-            channels, seq, stale, clock, own, undo, waiting, *raised = body
-            state = KeyState(key, tuple(channels), now)
-            state.seq, state.stale = seq, stale
-            state.load_clock(clock)
-            state.alerts = alerts = self._still_ruled(*raised) if raised else None
+            state, own, undo, waiting, raised = StoredKey.of(key, body, now)
+            seq = state.seq
+            state.alerts = alerts = None if raised is None else self._still_ruled(raised)
             stages = self._router.stages_of(key)
             if fingerprint == stages.fingerprint:
                 if own is not None and with_filter:

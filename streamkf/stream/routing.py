@@ -14,7 +14,7 @@ from streamkf.events import Listener
 from streamkf.filters.settings import Settings
 from streamkf.key_models import KeyModels, Models, each_model
 from streamkf.models.base import Model
-from streamkf.records import POSITION_CHANNELS, Readings
+from streamkf.records import POSITION_CHANNELS, Readings, rows_by_key
 from streamkf.sources import namesakes
 from streamkf.stream.clock import TimedRows
 from streamkf.stream.key_state import KeyState
@@ -85,10 +85,7 @@ class Router:
             yield Route(self.common, block.channels, states, block)
             return
         owners = [None if self._is_only_joined(k) else self.stages_of(k) for k in block.keys]
-        rows = list(range(len(block)))
-        if not self._in_order:
-            ranks = {stages: rank for rank, stages in enumerate(dict.fromkeys(owners))}
-            rows.sort(key=lambda row: ranks[owners[row]])
+        rows = range(len(block)) if self._in_order else rows_by_key(owners)[0].tolist()
         for stages, run in groupby(rows, owners.__getitem__):
             own = list(run)
             channels = channels_of(stages.model) if stages and stages.model else block.channels

@@ -45,7 +45,7 @@ def test_covariances_of_windows_are_those_of_the_sums_themselves(monkeypatch):
     )
     now = np.arange(REACH, len(levels) - 5)
     sums = np.array([levels[now - a, series] - levels[now - b, series] for series, a, b in windows])
-    assert_allclose(_between(covariances._sums(), windows, windows), sums @ sums.T, atol=1e-8)
+    assert_allclose(_between(covariances._sums, windows, windows), sums @ sums.T, atol=1e-8)
 
 
 @pytest.mark.parametrize(("travel", "said"), [(8, "2 h"), (20, "5 h"), (60, "15 h")])

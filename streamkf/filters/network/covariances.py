@@ -30,7 +30,13 @@ class CrossCovariances:
     """Series 0 is the one that is forecast."""
 
     def __init__(self, series: int) -> None:
-        self.table, self.steps = np.zeros((LAGS + 1, series, series)), 0.0
+        self.set(np.zeros((LAGS + 1, series, series)), 0.0)
+
+    def set(self, table: Floats, steps: float) -> None:
+        self.table, self.steps = table, steps
+        # C from lag −LAGS to LAGS, summed twice over the lag.
+        once = np.concatenate([table[:0:-1].transpose(0, 2, 1), table]).cumsum(axis=0)
+        self._sums: Floats = once.cumsum(axis=0) - once
 
     def add(self, changes: Floats) -> None:
         """All but the first LAGS rows are new. The data fade, and not their products, which keeps
@@ -39,13 +45,14 @@ class CrossCovariances:
         new = changes[LAGS:]
         earlier = np.lib.stride_tricks.sliding_window_view(changes, len(new), axis=0)[::-1]
         keep = np.exp(-len(new) / MEMORY)
-        self.table = keep * self.table + (earlier @ new).transpose(0, 2, 1)
-        self.steps = keep * self.steps + len(new)
+        self.set(
+            keep * self.table + (earlier @ new).transpose(0, 2, 1), keep * self.steps + len(new)
+        )
 
     def lead_of(self, series: int) -> int:
         """The lag at which its changes best match those of series 0. They are taken over a few
         steps if noise, or a wave that spreads, hides the match of single ones."""
-        sums, lags, lead, best = self._sums(), np.arange(self._reach() + 1), 0, 0.0
+        sums, lags, lead, best = self._sums, np.arange(self._reach() + 1), 0, 0.0
         for blur in BLURS:
             pair = np.array([[0, 0, blur], [series, 0, blur]])
             if (scale := _sizes(_between(sums, pair, pair)).prod()) > 0:
@@ -57,10 +64,10 @@ class CrossCovariances:
     def weights(self, aheads: list[int], leads: dict[int, int]) -> Floats:
         """(horizon, series, lag): on the levels of 0 to REACH steps ago, for the change to come.
         `leads` has the predictors to use."""
-        sums, weights = self._sums(), np.zeros((len(aheads), self.table.shape[1], REACH + 1))
+        weights = np.zeros((len(aheads), self.table.shape[1], REACH + 1))
         for own, ahead in zip(weights, aheads, strict=True):
             windows = self._windows(ahead, leads)
-            beta, _ = self._regression(sums, windows, ahead)
+            beta, _ = self._regression(windows, ahead)
             np.add.at(own, (windows[:, 0], windows[:, 1]), beta)
             np.add.at(own, (windows[:, 0], windows[:, 2]), -beta)
         return weights
@@ -68,15 +75,15 @@ class CrossCovariances:
     def error_ratio(self, ahead: int, series: int, lead: int) -> float:
         """The forecast's variance with this predictor over that without, after Akaike's allowance
         for what more terms explain by chance."""
-        sums, both = self._sums(), (self._windows(ahead, {series: lead}), self._windows(ahead, {}))
-        with_it, without = (self._regression(sums, windows, ahead)[1] for windows in both)
+        both = self._windows(ahead, {series: lead}), self._windows(ahead, {})
+        with_it, without = (self._regression(windows, ahead)[1] for windows in both)
         chance = 2 * (len(both[0]) - len(both[1])) * ahead / self.steps
         return with_it / without * (1 + chance) if without > 0 else 1.0
 
     def is_swayed_by(self, series: int, span: int, change: float) -> bool:
         """Whether one more change of this size, over so many steps, would count for much."""
         window = np.array([[series, 0, span]])
-        seen = _between(self._sums(), window, window).item() / span
+        seen = _between(self._sums, window, window).item() / span
         return self.steps > span and change**2 > seen * max(SWAY, UNUSUAL * span / self.steps)
 
     def _windows(self, ahead: int, leads: dict[int, int]) -> Integers:
@@ -86,10 +93,10 @@ class CrossCovariances:
         ends = ({0: edges} | own).items()
         return np.array([(series, *pair) for series, at in ends for pair in pairwise(sorted(at))])
 
-    def _regression(self, sums: Floats, windows: Integers, ahead: int) -> tuple[Floats, float]:
+    def _regression(self, windows: Integers, ahead: int) -> tuple[Floats, float]:
         """β = (G + ridge)⁻¹ m in standard units, and the variance that it leaves."""
         every = np.vstack([[0, -ahead, 0], windows])
-        joint = _between(sums, every, every)
+        joint = _between(self._sums, every, every)
         size = _sizes(joint)[1:]
         size[size == 0] = np.inf
         gram, moment = joint[1:, 1:] / size / size[:, None], joint[0, 1:] / size
@@ -99,11 +106,6 @@ class CrossCovariances:
 
     def _reach(self) -> int:
         return int(min(max(self.steps / SEEN, 1), REACH))
-
-    def _sums(self) -> Floats:
-        """C from lag −LAGS to LAGS, summed twice over the lag."""
-        once = np.concatenate([self.table[:0:-1].transpose(0, 2, 1), self.table]).cumsum(axis=0)
-        return np.asarray(once.cumsum(axis=0) - once)
 
 
 def _between(sums: Floats, first: Integers, second: Integers) -> Floats:

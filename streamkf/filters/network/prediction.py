@@ -48,7 +48,7 @@ class Prediction:
         self.name, self.predictors = name, predictors
         self.news: list[tuple[EventKind, str]] = []
         self._now, self._timed, self._live = -math.inf, True, 0
-        self._trace, self._horizons = Trace(), list[float]()
+        self._trace = Trace()
         self._start(0.0)
 
     def _start(self, step: float) -> None:
@@ -237,9 +237,7 @@ class Prediction:
         self._now, self._timed, self._live, self._step = clock
         self._learned_from, self._learned_to, self._report_at = learning
         self._trials, self._trace = deque(RivalForecasts(*trial) for trial in trials), Trace(trace)
-        covariances = self._covariances
-        covariances.table = np.frombuffer(table).reshape(covariances.table.shape)
-        covariances.steps = steps
+        self._covariances.set(np.frombuffer(table).reshape(self._covariances.table.shape), steps)
         self._payoffs = {live: Payoff(len(self._horizons), sums) for live, sums in payoffs}
         for predictor, own in zip(self.predictors, predictors, strict=True):
             predictor.load(own)
