@@ -38,8 +38,15 @@ class MessageDecoder:
         return self._reader.channels_by_key
 
     def recall_channels_by(self, recall: Callable[[str], tuple[str, ...] | None]) -> None:
-        """Or have it ask for them, as each key first comes."""
-        self._reader.recall_channels = recall
+        """Or have it ask for them, as each key first comes, since a first message after a restart
+        may lack fields. Channels that were asked for win."""
+        wanted = self._reader.selection.wanted
+
+        def recalled(key: str) -> tuple[str, ...] | None:
+            channels = recall(key)
+            return channels if wanted in ((), channels) else None
+
+        self._reader.recall_channels = recalled
 
     def decode(self, messages: Sequence[Message]) -> list[Readings]:
         for message in messages:

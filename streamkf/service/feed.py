@@ -180,7 +180,7 @@ class Feed(Processor[Readings, Estimates]):
         decoder = MessageDecoder(self._selection, self._read_options, self._bad)
         self._channels_by_key = decoder.channels_by_key
         if self._store:
-            decoder.recall_channels_by(self._stored_channels)
+            decoder.recall_channels_by(self.engine.channels_of)
 
         def on_subscribed(granted: int) -> None:
             if publisher := self._publisher:
@@ -201,11 +201,6 @@ class Feed(Processor[Readings, Estimates]):
         )
         self.connections.append(subscriber)
         return self._exits.enter_context(closing(subscriber))
-
-    def _stored_channels(self, key: str) -> tuple[str, ...] | None:
-        """Or a key's first message after a restart, which may lack fields, would pick them."""
-        channels = self.engine.channels_of(key)
-        return channels if self._selection.wanted in ((), channels) else None
 
     def _only_key(self, address: Address | None) -> str | None:
         """The key that all readings have, unless they bring their own."""

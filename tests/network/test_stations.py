@@ -211,6 +211,12 @@ def test_the_iterator_takes_these_options_and_goes_on_from_its_state(folder):
     assert ["flags" in record for record in modelled] == [True, False]
 
 
+def test_the_iterator_reads_the_channels_asked_for_whatever_its_state_held(folder):
+    for time, name in zip(TIMES, "ab", strict=False):
+        (record,) = filter_stream([{"time": time, "a": 1.0, "b": 2.0}], state="s", channels=name)
+        assert list(record["estimate"]) == [name]
+
+
 async def test_a_wait_that_times_out_loses_nothing(folder):
     queue, feed = asyncio.Queue(), keyed(slice(4), down=DOWN)
 
