@@ -2,6 +2,8 @@
 
 import logging
 
+MUCH = 0.1  # the share of an input whose loss is warned of
+
 
 def warn_unused(option: str, why: str) -> None:
     """Not an error, since a call that an earlier release ran must go on running."""

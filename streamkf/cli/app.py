@@ -26,6 +26,7 @@ from streamkf.transports.signals import handling
 # Each is a function in the module of its name.
 COMMANDS: tuple[str, ...] = (
     "run",
+    "inspect",
     "clean",
     "backtest",
     "keys",

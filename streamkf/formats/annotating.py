@@ -3,15 +3,19 @@
 import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
 from io import BytesIO
 from typing import BinaryIO
 
 from streamkf.errors import InputError, UsageError
+from streamkf.formats.codec import Input, codecs
 from streamkf.formats.codecs.csv.annotated import AnnotatedTable, Cells
-from streamkf.formats.codecs.csv.reader import open_table
+from streamkf.formats.codecs.csv.opening import open_table
 from streamkf.formats.options import ReadOptions, Reject, Selection
 from streamkf.formats.output.encoder import json_text
 from streamkf.formats.reading import read_as
+from streamkf.formats.report import ReadingReport
 from streamkf.formats.sniffing import sniff
 from streamkf.formats.text.decoding import Text
 from streamkf.formats.text.source import ByteSource
@@ -49,27 +53,33 @@ class AnnotatedFile:
     ) -> None:
         self.name = name
         self._data = _whole(ByteSource(stream, name), reject)
-
-        def text() -> Text:
-            return Text(ByteSource(BytesIO(self._data), name), options.encoding, selection.wanted)
-
-        self._text, source = text(), text()
+        form = sniff(self._as_text(selection, options), options.format, selection)
+        if as_table := codecs()[form].as_table:
+            with closing(as_table(self._as_text(selection, options), options).source) as table:
+                self._data = _whole(table, reject)
+            form, options = "csv", replace(options, encoding="utf-8")
+        self._text, source = self._as_text(selection, options), self._as_text(selection, options)
         every = self._text.take_lines(lambda line, reason: None, len(self._data))
         self._lines = [line for _, some in every for line in some]
         self.table: AnnotatedTable | None = None
         self.readings: list[Readings] = []
-        form = sniff(source, options.format, len(selection.wanted))
+        place = codecs()["csv"].place_in(name)
         if form == "jsonl":
             self.readings += read_as(form, source, selection, options, reject)
             self._check_objects()
-        elif form != "csv":
+        elif form != "csv" and not codecs()[form].also_a_table:
             raise UsageError(
                 f"{name} is {form}, and clean adds columns to a table or to JSON Lines; "
                 "streamkf smooth reads every format"
             )
-        elif reader := open_table(source, selection, options, reject):
+        elif reader := open_table(
+            Input(source, selection, options, reject, place, ReadingReport(selection))
+        ):
             self.table, reader.keeps_rows = AnnotatedTable(self._lines, reader), True
-            self.readings += [block for some in reader.blocks(lambda: None) for block in some]
+            self.readings += [block for some in reader.blocks() for block in some]
+
+    def _as_text(self, selection: Selection, options: ReadOptions) -> Text:
+        return Text(ByteSource(BytesIO(self._data), self.name), options.encoding, selection.wanted)
 
     def _check_objects(self) -> None:
         lines = [n for block in self.readings if block.lines is not None for n in block.lines]

@@ -13,6 +13,7 @@ from streamkf.formats.limits import MAX_RECORD_BYTES
 from streamkf.formats.options import Message, ReadOptions, Reject, Selection
 from streamkf.formats.output.encoder import Encoder
 from streamkf.formats.registry import FORMATS
+from streamkf.formats.report import ReadingReport
 from streamkf.formats.text.decoding import Text
 from streamkf.formats.text.json_lines import Refuse, Values
 from streamkf.formats.text.source import ByteSource
@@ -43,13 +44,22 @@ class Input:
     options: ReadOptions
     reject: Reject
     place: Callable[[int], str]  # of a line or record, for messages
-    arrival: Callable[[], float | None]  # the time for a record that has none
+    report: ReadingReport
+    arrival: Callable[[], float | None] = lambda: None  # the time for a record that has none
+
+    def refuse(self, line: int, reason: str) -> None:
+        self.reject(self.place(line), reason)
 
     def value_reader(
         self, later_dates: Callable[[int], Iterable[str]] | None = None
     ) -> ValueReader:
         return ValueReader(
-            self.selection, self.options, self.reject, self.place, later_dates=later_dates
+            self.selection,
+            self.options,
+            self.reject,
+            self.place,
+            self.report,
+            later_dates=later_dates,
         )
 
 
@@ -89,6 +99,10 @@ class Codec:
     read_messages: Callable[[Text, Reject], Iterator[tuple[list[Message], list[int]]]] | None = None
     read_records: Callable[[Text, Refuse], Iterator[Values]] | None = None  # as a run wrote them
     place: str = "{name}:{line}"
+    as_table: Callable[[Text, ReadOptions], Text] | None = (
+        None  # for a binary one, in place of `read`
+    )
+    also_a_table: bool = False  # whether its lines can be read as rows too, for numbered columns
     # A message. `payload_reader` is called once a feed, so what it returns may keep state.
     matches_payload: Callable[[Payload], bool] | None = None
     payload_reader: Callable[[ValueReader], Callable[[Payload], None]] | None = None

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamkf.errors import InputError
 from streamkf.formats.codec import codecs
-from streamkf.formats.options import Reject
+from streamkf.formats.options import ReadOptions, Reject, Selection
 from streamkf.formats.sniffing import sniff
 from streamkf.formats.text.decoding import Text
 from streamkf.formats.text.json_lines import Refuse, Skip
@@ -25,7 +25,9 @@ _MOST_HELD = 20
 def read_estimates(stream: BinaryIO, name: str, reject: Reject) -> Iterator[Estimates]:
     """Raises InputError, having rejected nothing, if the input is something else."""
     text = Text(ByteSource(stream, name), None)
-    codec = codecs()[sniff(text, None, 0)]
+    codec = codecs()[sniff(text, None, Selection())]
+    if codec.as_table:
+        text, codec = codec.as_table(text, ReadOptions()), codecs()["csv"]
     place = codec.place_in(name)
     foreign = InputError(f"{name} does not hold the output of `streamkf run`")
     held: list[tuple[int, str]] = []  # until an estimate has been seen

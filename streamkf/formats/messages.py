@@ -1,17 +1,20 @@
 """Readings from MQTT messages."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 import orjson
 
 from streamkf.errors import StreamkfError
 from streamkf.formats.codec import Payload, codecs
 from streamkf.formats.codecs.nmea import SENTENCE_OR_REPORT
-from streamkf.formats.fields.values import ValueReader
+from streamkf.formats.fields.values import Placed, ValueReader
 from streamkf.formats.limits import MAX_RECORD_BYTES
 from streamkf.formats.options import Message, ReadOptions, Reject, Selection
 from streamkf.formats.problems import BadRecord
+from streamkf.formats.report import ReadingReport
+from streamkf.formats.times.spacing import TickSpacing
 from streamkf.records import Readings
 
 
@@ -24,11 +27,27 @@ class MessageDecoder:
     (['attic'], ('temp',), [[21.5]])
     """
 
-    def __init__(self, selection: Selection, options: ReadOptions, reject: Reject) -> None:
+    def __init__(
+        self,
+        selection: Selection,
+        options: ReadOptions,
+        reject: Reject,
+        report: ReadingReport | None = None,
+    ) -> None:
         self._options = options
+        holds_messages = options.format and codecs()[options.format].read_messages
+        self._format = None if holds_messages else options.format
+        self._spacing = TickSpacing("the feed", wanted=not selection.names)
         self._topic: str | None = None  # None for a message that came on none
         self._place: Callable[[int], str] | None = None
-        self._reader = ValueReader(selection, options, reject, self._place_of, lenient=True)
+        self._reader = ValueReader(
+            selection,
+            options,
+            reject,
+            self._place_of,
+            report or ReadingReport(selection),
+            lenient=True,
+        )
         self._payload_readers: dict[str, Callable[[Payload], None]] = {}
         self._count = 0
 
@@ -46,21 +65,22 @@ class MessageDecoder:
             channels = recall(key)
             return channels if wanted in ((), channels) else None
 
-        self._reader.recall_channels = recalled
+        self._reader.recall_channels_by(recalled)
 
     def decode(self, messages: Sequence[Message]) -> list[Readings]:
         for message in messages:
             self._count += 1
             self._add(message, self._count)
-        return self._reader.drain()
+        return list(map(self._spacing, self._reader.drain()))
 
     def decode_recorded(
         self, messages: Sequence[Message], lines: Sequence[int], place: Callable[[int], str]
     ) -> list[Readings]:
         self._place = place
+        self._reader.preview(_as_json(messages, lines))
         for message, line in zip(messages, lines, strict=True):
             self._add(message, line)
-        return self._reader.drain()
+        return list(map(self._spacing, self._reader.drain()))
 
     def _place_of(self, line: int) -> str:
         topic = self._topic or ""
@@ -69,7 +89,7 @@ class MessageDecoder:
     def _add(self, message: Message, line: int) -> None:
         self._topic, payload, reader = message.topic or None, message.payload, self._reader
         arrival = message.arrival if math.isfinite(message.arrival) else None
-        form = self._options.format
+        form = self._format
         try:
             if len(payload) > MAX_RECORD_BYTES:
                 raise BadRecord(f"the payload is larger than {MAX_RECORD_BYTES:,} bytes")
@@ -88,12 +108,19 @@ class MessageDecoder:
             reader.refuse(line, str(error))
 
     def _read(self, payload: Payload) -> None:
-        form = self._options.format or _recognised(payload)
+        form = self._format or _recognised(payload)
         if form not in self._payload_readers:
             make = codecs()[form].payload_reader or codecs()["jsonl"].payload_reader
             assert make is not None
             self._payload_readers[form] = make(self._reader)
         self._payload_readers[form](payload)
+
+
+def _as_json(messages: Sequence[Message], lines: Sequence[int]) -> Iterator[Placed]:
+    for message, line in zip(messages, lines, strict=True):
+        if message.topic and len(message.payload) <= MAX_RECORD_BYTES:
+            with suppress(orjson.JSONDecodeError):
+                yield line, orjson.loads(message.payload), message.topic
 
 
 def _recognised(payload: Payload) -> str:

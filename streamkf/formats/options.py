@@ -60,6 +60,7 @@ class ReadOptions:
     encoding: str | None = None
     # With more keys than this, rows of different channels keep their order, which eviction follows.
     max_keys: int | None = None
+    sheet: str | None = None  # of a workbook
 
     def __post_init__(self) -> None:
         if self.format not in (None, *INPUT_FORMATS):

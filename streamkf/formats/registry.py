@@ -11,17 +11,24 @@ class Format(NamedTuple):
     reads: bool = True  # whether --format takes its name
     endings: tuple[str, ...] = ()  # of the files that are written in it; none if it is not written
     module: str | None = None  # in `codecs`, if that is not its name
+    whole: bool = False  # whether it is written only when the input has ended
 
 
 # An input is of the first that recognises it, so the most particular come first.
 FORMATS = (
+    Format("spreadsheet"),
+    Format("parquet", endings=(".parquet",), whole=True),
+    Format("netcdf"),
     Format("msgpack", endings=(".msgpack", ".mpk")),
     Format("gpx", endings=(".gpx",)),
+    Format("xml"),
     Format("json"),
     Format("recording", reads=False),
     Format("nmea"),
     Format("gpsd", module="nmea"),
     Format("owntracks", module="recorder"),
+    Format("topics"),
+    Format("keyvalue"),
     Format("jsonl", endings=(".jsonl", ".ndjson", ".json")),
     Format("influx", endings=(".lp", ".influx")),
     Format("csv", endings=(".csv",)),
@@ -33,8 +40,12 @@ OUTPUT_FORMATS = tuple(sorted(format.name for format in FORMATS if format.ending
 # JSON Lines under one of these endings would look like a damaged file.
 _NOT_WRITTEN = (
     *(".gz", ".bz2", ".xz", ".zst", ".zip"),
-    *(".xls", ".xlsx", ".tsv", ".parquet", ".png", ".pdf"),
+    *(".xls", ".xlsx", ".ods", ".nc", ".tsv", ".png", ".pdf"),
 )
+
+
+def is_whole(name: str) -> bool:
+    return any(format.whole for format in FORMATS if format.name == name)
 
 
 def output_format_for(target: str, chosen: str | None = None) -> str:

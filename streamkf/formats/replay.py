@@ -29,7 +29,7 @@ def read_messages(
     Its topic is the reading's key, and its arrival the reading's time (NaN if it has none).
     """
     text = Text(ByteSource(stream, name), options.encoding, selection.wanted)
-    form = sniff(text, options.format, len(selection.wanted))
+    form = sniff(text, options.format, selection)
     if recorded := codecs()[form].read_messages:
         for messages, _ in recorded(text, reject):
             yield from messages

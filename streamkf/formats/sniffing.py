@@ -7,16 +7,14 @@ from streamkf.errors import InputError
 from streamkf.formats.codec import Head, codecs
 from streamkf.formats.codecs.nmea import SENTENCE_OR_REPORT
 from streamkf.formats.limits import MAX_RECORD_BYTES
+from streamkf.formats.options import Selection
 from streamkf.formats.text.decoding import BINARY, Text, marked_encoding
 from streamkf.formats.text.json_lines import is_comment
-from streamkf.formats.text.numbers import is_plain
+from streamkf.formats.text.names import fold
+from streamkf.formats.text.numbers import is_plain, is_quantity
 
 _OTHER_FILES = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"PAR1": "a Parquet file; export it as CSV",
-    b"\x89HDF": "an HDF5 or NetCDF file; export it as CSV",
-    b"CDF\x01": "a NetCDF file; export it as CSV",
+    b"PK\x03\x04": "a zip archive, and no Excel workbook; unpack it",
     b"%PDF": "a PDF document",
     b"\x89PNG": "a picture",
     b"SQLite format 3": "an SQLite database; export the table as CSV",
@@ -30,8 +28,8 @@ _MOST_LINES = 400
 _NUMBER = "number"  # the vote of a bare one, which is a line of JSON or a column of a table
 
 
-def sniff(text: Text, asked: str | None, width: int) -> str:
-    """The name of a format. `width` is the number of channels asked for."""
+def sniff(text: Text, asked: str | None, selection: Selection) -> str:
+    """The name of a format."""
     if asked not in (None, "jsonl", "json"):
         return asked or ""
     raw = next(text.source.preview(None), b"")[:_HEAD]
@@ -54,7 +52,26 @@ def sniff(text: Text, asked: str | None, width: int) -> str:
         raise InputError(f"{text.name} is not text in a known format; see --format and --encoding")
     if asked is not None and found not in ("recording", "json", "jsonl"):
         return asked
-    return "json" if found == "jsonl" and _is_one_series(text, head, width) else found
+    if codecs()[found].also_a_table and _is_asked_as_a_table(head, selection):
+        return "csv"
+    return (
+        "json" if found == "jsonl" and _is_one_series(text, head, len(selection.wanted)) else found
+    )
+
+
+def _is_asked_as_a_table(head: str, selection: Selection) -> bool:
+    """By the numbers of columns, or by a model whose channels the lines do not name."""
+    fields = (*selection.channels, *selection.key, *selection.time)
+    if any(re.fullmatch(r"(?:column)?\d+", name) for name in fields):
+        return True
+    start = head[:_HEAD]
+    named = any(fold(name) in fold(start) for name in selection.wanted)
+    return (
+        bool(selection.names)
+        and not named
+        and "{" not in start
+        and "csv" in map(_vote, filter(None, start.split("\n", 20)[:20]))
+    )
 
 
 def _judge(head: str, *, final: bool) -> str | None:
@@ -69,7 +86,7 @@ def _judge(head: str, *, final: bool) -> str | None:
     for name, codec in codecs().items():
         if codec.matches_head and (matches := codec.matches_head(seen)) is not False:
             return name if matches else None
-    under_a_name = votes[_NUMBER] and not is_plain(lines[0]) and _vote(first) is None
+    under_a_name = votes[_NUMBER] and not is_quantity(lines[0]) and _vote(first) is None
     votes["csv" if under_a_name else "jsonl"] += votes[_NUMBER]
     best = max(codecs(), key=votes.__getitem__)
     # A serial line is often joined in mid-sentence, and that piece looks like a row.
@@ -89,7 +106,7 @@ def _vote(line: str) -> str | None:
     for name, codec in codecs().items():
         if codec.matches_line and codec.matches_line(line):
             return name
-    return None
+    return _NUMBER if is_quantity(line) else None
 
 
 def _is_one_series(text: Text, head: str, width: int) -> bool:

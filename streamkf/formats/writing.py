@@ -6,10 +6,12 @@ from typing import Any
 from streamkf.errors import UsageError
 from streamkf.formats.codec import codecs
 from streamkf.formats.output.encoder import Encoder
-from streamkf.formats.registry import OUTPUT_FORMATS
+from streamkf.formats.registry import OUTPUT_FORMATS, is_whole
 
 
-def make_encoder(format: str) -> Encoder:
+def make_encoder(format: str, *, for_messages: bool = False) -> Encoder:
+    if for_messages and is_whole(format):
+        raise UsageError(f"{format} is a format of whole files, not of messages")
     if format not in codecs() or (encoder := codecs()[format].encoder) is None:
         raise UsageError(f"unknown output format {format!r}; there are {', '.join(OUTPUT_FORMATS)}")
     return encoder()

@@ -11,13 +11,16 @@ import narwhals as nw
 
 from streamkf.errors import InputError, UsageError
 from streamkf.formats import ReadOptions, Selection
+from streamkf.formats.codec import Input
 from streamkf.formats.codecs.csv.cells import Splitter
 from streamkf.formats.codecs.csv.layout import TableLayout
-from streamkf.formats.codecs.csv.reader import open_table
+from streamkf.formats.codecs.csv.opening import open_table
+from streamkf.formats.report import ReadingReport
 from streamkf.formats.text.decoding import Text
 from streamkf.formats.text.source import ByteSource
 from streamkf.formats.times.finding import is_time_name
 from streamkf.formats.times.ordering import oldest_first
+from streamkf.formats.times.spacing import TickSpacing
 from streamkf.records import Readings
 
 NAME = "the frame"
@@ -57,14 +60,18 @@ def read_frame(
     reasons: list[str] = []
 
     def reject(place: str, reason: str) -> None:
-        reasons.append(f"row {int(place.rpartition(':')[2]) - 1}: {reason}")
+        reasons.append(f"{place}: {reason}")
         if len(reasons) <= _MOST_REPORTED:
             _log.warning("passed over %s", reasons[-1])
 
     layout, blocks = TableLayout(Splitter(","), list(columns), 0, len(columns)), []
-    if len(frame) and (reader := open_table(text, selection, options, reject, layout)):
+    input = Input(
+        text, selection, options, reject, lambda line: f"row {line - 1}", ReadingReport(selection)
+    )
+    if len(frame) and (reader := open_table(input, layout)):
         reader.keeps_rows = keeps_rows
-        blocks = list(oldest_first(reader.blocks(lambda: None), text.source, least=1))
+        spacing = TickSpacing(NAME, wanted=not (selection.names or keeps_rows))
+        blocks = list(map(spacing, oldest_first(reader.blocks(), text.source, least=1)))
     if not blocks:
         raise InputError(f"{NAME} holds no readings{f'; {reasons[0]}' if reasons else ''}")
     return blocks

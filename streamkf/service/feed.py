@@ -13,7 +13,7 @@ from streamkf.errors import InputError, UsageError, warn_unused
 from streamkf.events import Event, EventKind
 from streamkf.filters.settings import Settings
 from streamkf.formats import Reject, make_encoder, read_readings
-from streamkf.formats.registry import output_format_for
+from streamkf.formats.registry import is_whole, output_format_for
 from streamkf.history import as_histories, warm_up
 from streamkf.key_models import Models, as_models, each_model
 from streamkf.models.base import Model
@@ -25,7 +25,7 @@ from streamkf.service.options import warn_unused_group
 from streamkf.service.output_broker import accesses
 from streamkf.service.overlap import reasons_to_pass_over
 from streamkf.service.publishing import Publishing, topics_of
-from streamkf.stream.advice import advise_on_settings
+from streamkf.stream.advice import advise_on_drops, advise_on_settings
 from streamkf.stream.durable.engine import DurableEngine
 from streamkf.stream.join.order import Sorting, interleaved
 from streamkf.stream.key_checkpoints import Changes
@@ -151,6 +151,11 @@ class Feed(Processor[Readings, Estimates]):
         format = output_format_for(output, self.plan.route.output_format)
         encoder, path = make_encoder(format), Path(output)
         one_pass = from_file and self._store is None
+        if is_whole(format) and (self._store or parse_address(self.plan.route.source)):
+            raise UsageError(
+                f"{format} is written when the input ends, so it goes without --state and MQTT; "
+                "write JSON Lines or CSV"
+            )
         if not one_pass:  # what is acknowledged or committed must have been written
             encoder.may_hold = 0
         target: Replacement[Estimates] | FileTarget[Estimates]
@@ -244,6 +249,8 @@ class Feed(Processor[Readings, Estimates]):
             self._export.write(self.engine)
             if not self._export.written:
                 warn_unused("--export-models", "no key has learned a model")
+        counts = self.engine.counts
+        advise_on_drops(counts, counts["estimates"], self.plan.filtering.reorder)
         resumed = isinstance(self.source, FileSource) and self.source.resumed
         idle = self.waiter.stopping and not self._counts["bad"]
         if not (self._accepted or resumed or idle):

@@ -49,6 +49,9 @@ class InputOptions:
     encoding: Annotated[
         str | None, option("NAME", "The text encoding, where it is not recognised.")
     ] = None
+    sheet: Annotated[
+        str | None, option("NAME", "A workbook's sheet. Default: the one with most numbers.")
+    ] = None
 
     def selection(self, names: tuple[str, ...] = (), inputs: tuple[str, ...] = ()) -> "Selection":
         """The fields to read, given the model's channels and control inputs if there is one."""
@@ -92,5 +95,6 @@ class InputOptions:
             "day_first": self.day_first,
             "decimal": self.decimal,
             "encoding": self.encoding,
+            "sheet": self.sheet,
         }
         return ReadOptions(**{name: value for name, value in given.items() if value is not None})

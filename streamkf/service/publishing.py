@@ -50,7 +50,7 @@ class Publishing:
         self._events = topics.get("events")
         self._retained = output.topic if options.retain and KEY in output.topic else None
         format = output_format_for("", plan.route.output_format)
-        encoder = make_encoder(format)
+        encoder = make_encoder(format, for_messages=True)
         self._discovery = None
         if options.home_assistant:
             if format != "jsonl":

@@ -1,11 +1,12 @@
 """Warnings of settings that will have no effect, or that assume more than they say."""
 
 import logging
+from collections.abc import Mapping
 from datetime import timedelta
 
 import numpy as np
 
-from streamkf.errors import UsageError, warn_unused
+from streamkf.errors import MUCH, UsageError, warn_unused
 from streamkf.filters.linear.arithmetic.compiled_model import in_steps
 from streamkf.filters.linear.future_inputs import planned_inputs
 from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
@@ -18,6 +19,11 @@ from streamkf.sources import namesakes, place_of
 
 _log = logging.getLogger("streamkf")
 _NO_KEYS = "the readings have no keys; --key names the field that holds them"
+_MENDS = {
+    "late": "late; {reorder} sorts those near their place, and `streamkf clean` sorts a whole file",
+    "duplicate": "repeats of a time; `streamkf inspect` shows which field is read as the time",
+    "crowded": "a second one in a step; the model's period is longer than their spacing",
+}
 _HAS_SPEED = "positions have a speed, in metres a second"
 
 
@@ -95,6 +101,17 @@ def advise_on_history(key: str, learned: tuple[str, ...], channels: tuple[str, .
             f"that of {key!r} has {', '.join(learned)}, but its readings have {', '.join(channels)}"
         )
         warn_unused("--history", f"{why}; give its columns those names")
+
+
+def advise_on_drops(counts: Mapping[str, int], kept: int, reorder: float) -> None:
+    """At the end of an input, if the clock dropped much of it."""
+    causes = {name: counts.get(name, 0) for name in _MENDS}
+    dropped, cause = sum(causes.values()), max(causes, key=causes.__getitem__)
+    if dropped > max(MUCH * (dropped + kept), 2):
+        mend = _MENDS[cause].format(
+            reorder="a longer --reorder" if reorder else "--reorder SECONDS"
+        )
+        _log.warning(f"{dropped:,} of {dropped + kept:,} readings were dropped, most as %s", mend)
 
 
 def _check_sources(block: Readings, settings: Settings) -> None:

@@ -15,14 +15,15 @@ from streamkf.stream.timing import Notice, Timing, Verdict
 
 _log = logging.getLogger("streamkf")
 _DROPS = {
-    Verdict.LATE: ("late", "is older than one before it; --reorder SECONDS sorts such readings"),
-    Verdict.DUPLICATE: ("duplicate", "repeats an earlier time; --key FIELD tells sensors apart"),
+    Verdict.LATE: ("late", "is older than one before it"),
+    Verdict.DUPLICATE: ("duplicate", "repeats an earlier time"),
     Verdict.CROWDED: ("crowded", "falls in the same step as the last; check the model's period"),
     Verdict.BACKFILL: (
         "late",
         "fills an earlier outage; `streamkf clean` on the record can use it",
     ),
 }
+_SORTING = "; --reorder SECONDS sorts such readings"
 _NOTICES = {
     Notice.UNDONE: (EventKind.WILD_TIME, "a time far in the future was a slip, and is set aside"),
     Notice.FOLLOWED: (EventKind.CLOCK_RESET, "the sensor's clock went back; following it"),
@@ -52,8 +53,8 @@ class Jump(NamedTuple):
 
 
 class Clock:
-    def __init__(self, stale_after: float | None, emit: Listener) -> None:
-        self._stale_after, self._emit = stale_after, emit
+    def __init__(self, stale_after: float | None, emit: Listener, reorder: float) -> None:
+        self._stale_after, self._emit, self._reorder = stale_after, emit, reorder
         self.dropped = dict.fromkeys((name for name, _ in _DROPS.values()), 0)
 
     def accept(
@@ -82,8 +83,9 @@ class Clock:
             rows = np.flatnonzero(timing.verdicts == verdict)
             if len(rows) and not self.dropped[name]:
                 place = {"key": block.keys[rows[0]], "seq": int(timing.seq[rows[0]])}
-                message = "dropped a reading that %s (more are only counted, as %s)"
-                _log.warning(message, cause, name, extra=place)
+                advice = verdict == Verdict.LATE and not self._reorder
+                message = "dropped a reading that %s%s (more are only counted, as %s)"
+                _log.warning(message, cause, _SORTING * advice, name, extra=place)
             self.dropped[name] += len(rows)
 
 

@@ -47,7 +47,7 @@ class Engine:
     ) -> None:
         self._settings, self._on_event, self._warming = settings, on_event, False
         self._reorder = Reorder(settings.reorder)
-        self._clock = Clock(settings.stale_after, self._emit)
+        self._clock = Clock(settings.stale_after, self._emit, settings.reorder)
         self.router = router = Router(models, settings, self._emit)
         self.fingerprint = router.common.fingerprint
         checkpoints = KeyCheckpoints(router, settings, self._reorder)

@@ -11,7 +11,7 @@ from streamkf.filters.estimator import OnProgress, TimeStep, parts_of
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.records import Estimates, Readings, joined
-from streamkf.stream.advice import advise_on_first_readings
+from streamkf.stream.advice import advise_on_drops, advise_on_first_readings
 from streamkf.stream.clock import Clock, Jump, TimedRows
 from streamkf.stream.key_state import KeyState
 from streamkf.stream.reorder import Reorder
@@ -24,7 +24,7 @@ def whole_records(
     readings: Iterable[Readings], reorder_seconds: float, step_of: StepOf
 ) -> tuple[list[TimedRows], dict[str, int]]:
     """All the rows of each key, and the counts of those that were dropped."""
-    reorder, clock = Reorder(reorder_seconds), Clock(None, log_event)
+    reorder, clock = Reorder(reorder_seconds), Clock(None, log_event, reorder_seconds)
     states: dict[str, KeyState] = {}
     parts: dict[KeyState, list[TimedRows]] = defaultdict(list)
     before_jump: dict[KeyState, int] = {}
@@ -47,7 +47,9 @@ def whole_records(
             else:
                 before_jump[part.state] = len(parts[part.state])
     dropped = clock.dropped | {"late": clock.dropped["late"] + reorder.late}
-    return [_joined(parts[state]) for state in states.values() if parts[state]], dropped
+    records = [_joined(parts[state]) for state in states.values() if parts[state]]
+    advise_on_drops(dropped, sum(len(record.block) for record in records), reorder_seconds)
+    return records, dropped
 
 
 def smooth_readings(

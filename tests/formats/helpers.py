@@ -1,4 +1,5 @@
 import io
+import json
 import os
 import queue
 import threading
@@ -7,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from streamkf.formats import ReadOptions, Selection, read_readings
+from streamkf.formats import Message, MessageDecoder, ReadOptions, Selection, read_readings
 from streamkf.formats.output.encoder import time_column
 from streamkf.records import Estimates, Layout
 
@@ -46,6 +47,21 @@ class Result:
     def keys(self):
         return [key for block in self.blocks for key in block.keys]
 
+    @property
+    def series(self):
+        """The values that are present, by key and channel."""
+        found = {}
+        for block in self.blocks:
+            for key, row in zip(block.keys, block.values.tolist(), strict=True):
+                for channel, value in zip(block.channels, row, strict=True):
+                    if value == value:
+                        found.setdefault((key, channel), []).append(value)
+        return found
+
+    @property
+    def seconds(self):
+        return [time for block in self.blocks for time in block.times.tolist()]
+
     def column(self, name):
         columns = ((getattr(block, name), len(block)) for block in self.blocks)
         return np.concatenate([np.full(rows, np.nan) if c is None else c for c, rows in columns])
@@ -62,6 +78,15 @@ def read(data, *channels, **given):
     bad = []
     arguments = settings(channels=channels, **given)
     return Result(list(read_readings(stream, "in", *arguments, lambda *why: bad.append(why))), bad)
+
+
+def decode(payloads, *channels, topic="t", **given):
+    """One message at a time, as a live feed brings them."""
+    bad = []
+    decoder = MessageDecoder(*settings(channels=channels, **given), lambda *why: bad.append(why))
+    texts = (own if isinstance(own, str) else json.dumps(own) for own in payloads)
+    messages = (Message(topic, text.encode(), 1.8e9 + n) for n, text in enumerate(texts))
+    return Result([block for message in messages for block in decoder.decode([message])], bad)
 
 
 class Trickle(io.RawIOBase):

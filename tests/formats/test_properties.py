@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from streamkf.errors import StreamkfError
 from streamkf.formats import Message, MessageDecoder, encode_recording, make_encoder, read_estimates
+from streamkf.formats.codec import codecs
 from streamkf.formats.fields.assembler import Assembler
 from streamkf.formats.registry import INPUT_FORMATS
 
@@ -61,7 +62,7 @@ def check(blocks):
         msgpack.packb([block.keys, block.channels, block.stamps])
 
 
-@pytest.mark.parametrize("format", [None, *INPUT_FORMATS])
+@pytest.mark.parametrize("format", [None, *(f for f in INPUT_FORMATS if not codecs()[f].as_table)])
 @given(st.binary(max_size=200) | st.lists(st.sampled_from(SPLINTERS), max_size=40).map(b"".join))
 def test_arbitrary_bytes(format, data):
     survives(data, format=format)

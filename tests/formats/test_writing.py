@@ -15,12 +15,13 @@ from streamkf.errors import InputError, UsageError
 from streamkf.filters.settings import Settings
 from streamkf.formats import encode_table, make_encoder, read_estimates
 from streamkf.formats.output.encoder import as_records
-from streamkf.formats.registry import OUTPUT_FORMATS
+from streamkf.formats.registry import OUTPUT_FORMATS, is_whole
 from streamkf.records import Layout, Readings
 from streamkf.stream.engine import Engine
 
 from .helpers import estimates, read
 
+STREAMED = [format for format in OUTPUT_FORMATS if not is_whole(format)]
 POSITIONS = Layout(("lat", "lon"), ("lat", "lon"), ("east", "north"))
 RECORD = {
     "key": "gauge-7",
@@ -115,7 +116,7 @@ def test_csv_keeps_its_columns_when_keys_differ():
     ]
 
 
-@pytest.mark.parametrize("format", OUTPUT_FORMATS)
+@pytest.mark.parametrize("format", STREAMED)
 def test_a_resumed_stream_equals_an_unbroken_one(format):
     first, second = (estimates(k, [1, 2, 3, 4], [0, 1], layout=POSITIONS) for k in ("aa", "ab"))
     before, after = make_encoder(format), make_encoder(format)
@@ -124,7 +125,7 @@ def test_a_resumed_stream_equals_an_unbroken_one(format):
     assert start + after.encode(second) + after.close() == written(format, first, second)
 
 
-@pytest.mark.parametrize("format", OUTPUT_FORMATS)
+@pytest.mark.parametrize("format", STREAMED)
 def test_each_message_stands_alone(format):
     block = estimates("ab", [1, 2, 3, 4], [1.7e9, 1.7e9 + 1], layout=POSITIONS)
     (_, _), (key, payload) = make_encoder(format).messages(block)

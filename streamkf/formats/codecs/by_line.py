@@ -1,10 +1,11 @@
 """The codec of any format that has a record on each line."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from streamkf.formats.codec import Codec, Input, Payload
-from streamkf.formats.fields.values import ValueReader
+from streamkf.formats.fields.values import Placed, ValueReader
 from streamkf.formats.limits import MAX_RECORD_BYTES
 from streamkf.formats.options import Selection
 from streamkf.formats.output.encoder import Encoder
@@ -41,6 +42,7 @@ def line_codec(
         own = records(reader)
         for first, lines in input.text.take_lines(reader.refuse):
             arrival = input.arrival()
+            reader.preview(own.parsed(first, lines))
             for number, line in enumerate(lines, first):
                 own.add(number, line, None, arrival)
             yield reader.drain()
@@ -66,6 +68,13 @@ class _Records:
         self._reader, self._parse, self._is_open, self._same_key = reader, parse, is_open, same_key
         self._spellings: dict[str, str] = {}
         self._open: tuple[int, str, BadRecord] | None = None  # its first line, its text, its fault
+
+    def parsed(self, first: int, lines: list[str]) -> Iterator[Placed]:
+        """Those that are sound, for a look ahead."""
+        for number, line in enumerate(lines, first):
+            with suppress(BadRecord):
+                key, record = self._parse(line.strip(), self._reader.selection)
+                yield number, record, key and self._spelled(key)
 
     def add_payload(self, payload: Payload) -> None:
         for line in payload.lines:

@@ -1,18 +1,22 @@
 """Turns the cells of records into blocks of readings, whatever format they came in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from itertools import groupby, islice
 from operator import itemgetter
 from typing import Any
 
 from streamkf.formats.fields.fixed_schema_parser import FixedSchemaParser
-from streamkf.formats.fields.picking import pick_channels
+from streamkf.formats.fields.picking import Picked, pick_channels
 from streamkf.formats.fields.row_buffer import RowBuffer
 from streamkf.formats.fields.schema import ChannelPlaces, Channels, Context, Schema, wanted_channels
+from streamkf.formats.fields.survey import Survey
 from streamkf.formats.limits import MAX_PICKED_CHANNELS
-from streamkf.formats.problems import BadRecord, listed, shown
+from streamkf.formats.problems import BadRecord, shown
+from streamkf.formats.report import Decision
+from streamkf.formats.text.numbers import is_plain, unit_of
+from streamkf.formats.times.finding import kind_of_time
 from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings, Stamp
 
 _NO_OFFSET = timedelta()
@@ -31,19 +35,35 @@ class Assembler:
         self._picks: dict[object, Channels] = {}
         self._buffers: dict[Channels, RowBuffer] = {}
         self._ready: list[Readings] = []
+        self._units: dict[tuple[str, str], tuple[str, float]] = {}  # by key and field
+        self.recall: Callable[[str], Channels | None] = lambda key: None  # from an earlier run
+        self.survey = Survey(context, lambda key: bool(self.known.get(key) or self.recall(key)))
+
+    def key_of(self, schema: Schema, cells: Sequence[Any], topic: str | None, line: int) -> str:
+        if self.survey.is_open:
+            self.survey.watch(schema, cells, topic, line)
+        return schema.key_of(cells, topic)
 
     def choose(self, schema: Schema, key: str = DEFAULT_KEY) -> Channels:
         """The channels of a key whose first record has this schema."""
         if self.wanted:
             return self.wanted
         spare = tuple(self.previewed.get(key, ())) or schema.spare
-        choice = spare, tuple(type(schema.samples[name][0]) for name in spare if schema.on_topic)
-        channels = self._picks.get(choice)
+        if self.context.found_keys:
+            spare = tuple(name for name in spare if name not in self.context.found_keys)
+        kinds = tuple(type(schema.samples[name][0]) for name in spare if schema.on_topic)
+        places = self.survey.places(key)
+        shown_so_far = places and (
+            places.moves,
+            places.is_fixed,
+            bool(places.first),
+            places.in_degrees < 0,
+        )
+        channels = self._picks.get(choice := (spare, kinds, shown_so_far))
         if channels is None:
-            channels = self._picked(spare, schema)
+            channels = self._picked(spare, schema, key).channels
             if not channels:
-                there = listed([name for name in schema.names if name]) or "none"
-                raise BadRecord(f"found no number to filter; the {schema.noun}s are {there}")
+                raise BadRecord(f"found no number to filter; {schema.in_words()}")
             self._remember(choice, channels)
         return channels
 
@@ -52,7 +72,13 @@ class Assembler:
     ) -> Channels:
         """Add one record, or raise BadRecord and add nothing."""
         known = self.known.get(key)
-        channels = self._widened(schema, known) if known else self.choose(schema, key)
+        anew = self._watches_place(schema) and self.survey.see_place(schema, cells, key)
+        channels = self._widened(schema, known, key) if known else self.choose(schema, key)
+        if anew and known:  # a station may prove to be a vehicle, or a vehicle a station
+            again = self.choose(schema, key)
+            channels = (
+                again if (again == POSITION_CHANNELS) != (known == POSITION_CHANNELS) else channels
+            )
         columns = schema.columns(channels)
         # A known sensor that reports a time and no value has missed a reading.
         if columns.indexes.count(None) == len(channels) and not (known and schema.clock):
@@ -61,7 +87,7 @@ class Assembler:
         seconds = math.nan
         if schema.clock is not None:
             seconds, stamp = schema.clock.read(cells, key, arrival)
-        numbers = self._numbers(schema, columns, cells)
+        numbers = self._numbers(schema, columns, cells, key)
         sigma = self._positive(columns.sigma, cells) / columns.sigma_scale
         dilution = self._positive(columns.dilution, cells)
 
@@ -85,6 +111,8 @@ class Assembler:
         buffer.lines.append(line)
         if known is None:
             self.know(key, channels)
+        if self.context.report.wants(schema, channels):
+            self.context.report.decided(schema, self._decision(schema, channels, key))
         return channels
 
     def know(self, key: str, channels: Channels) -> None:
@@ -104,14 +132,18 @@ class Assembler:
             or len(schema.keys) > 1
         ):
             return None
-        if channels == POSITION_CHANNELS or columns.sigma is not None:
+        if (
+            channels == POSITION_CHANNELS
+            or columns.sigma is not None
+            or self._watches_place(schema)
+        ):
             return None
         return FixedSchemaParser(
             shape=shape,
             size=len(schema.names),
             channels=channels,
             columns=indexes,
-            sentinels=numbers.sentinels.union(*schema.sentinels.values()),
+            sentinels=numbers.sentinels.union(*(schema.sentinels.get(i, ()) for i in indexes)),
             read_text=numbers.decimal != ",",
             time=time[0],
             per_second=time[1],
@@ -135,7 +167,37 @@ class Assembler:
             blocks = _in_order_of_lines(blocks)
         return ready + blocks
 
-    def _numbers(self, schema: Schema, columns: ChannelPlaces, cells: Sequence[Any]) -> list[float]:
+    def _watches_place(self, schema: Schema) -> bool:
+        return bool(schema.position) and not (self.wanted or self.survey.usual_places)
+
+    def _decision(self, schema: Schema, channels: Channels, key: str) -> Decision:
+        names, columns = schema.names, schema.columns(channels)
+        read = {*columns.indexes, columns.sigma, columns.dilution}
+        read.update(index for stated in columns.stated for index in stated.indexes)
+        unread = [name for name in schema.spare if names.index(name) not in read]
+        reasons = {} if self.wanted else self._picked(schema.spare, schema, key).left_out
+        left_out = {name: reasons.get(name, "not asked for") for name in unread}
+        left_out |= {name: "the publisher's flag" for name in schema.ignored if name in names}
+        times = {
+            name: kind for name in unread if (kind := kind_of_time(schema.samples.get(name, ())))
+        }
+        return Decision(
+            time=schema.clock.describe() if schema.clock else None,
+            time_fields=tuple(names[i] for i in schema.clock.roles.values())
+            if schema.clock
+            else (),
+            only_days=schema.clock is not None and schema.clock.has_only_days(schema.samples),
+            keys=tuple(names[index] for index in schema.keys),
+            channels=channels,
+            left_out=left_out | dict.fromkeys(times, "a time that is not used"),
+            other_times={
+                n: kind for n, kind in times.items() if len({*map(str, schema.samples[n])}) > 1
+            },
+        )
+
+    def _numbers(
+        self, schema: Schema, columns: ChannelPlaces, cells: Sequence[Any], key: str
+    ) -> list[float]:
         read = self.context.numbers.read
         numbers = [axis.read(cells) for axis in columns.degrees]
         for index in schema.inputs if numbers else columns.indexes + schema.inputs:
@@ -148,8 +210,22 @@ class Assembler:
                 number = math.nan
             if schema.sentinels and number in schema.sentinels.get(index, ()):
                 number = math.nan
+            if index is not None and number == number and type(cell := cells[index]) is str:
+                number *= self._to_first_unit(key, schema.names[index], cell)
             numbers.append(number)
         return numbers
+
+    def _to_first_unit(self, key: str, name: str, cell: str) -> float:
+        """A dashboard writes 950 W and then 1.2 kW."""
+        unit, scale = ("", 1.0) if is_plain(cell) else unit_of(cell)
+        if not unit:
+            return 1.0
+        if len(self._units) >= _MOST_KEYS:
+            self._units.clear()
+        first, first_scale = self._units.setdefault((key, name), (unit, scale))
+        if unit != first:
+            raise BadRecord(f"{shown(cell)} is not in {first}, as the readings before it were")
+        return scale / first_scale
 
     def _has_number(self, columns: ChannelPlaces, cells: Sequence[Any]) -> bool:
         read = self.context.numbers.read_or_none
@@ -164,7 +240,7 @@ class Assembler:
         values = [math.nan if value is None else value for value in read]
         return values[0] if len(values) == 1 else math.hypot(*values) / math.sqrt(len(values))
 
-    def _widened(self, schema: Schema, known: Channels) -> Channels:
+    def _widened(self, schema: Schema, known: Channels, key: str) -> Channels:
         if self.wanted or schema.table or known == POSITION_CHANNELS:
             return known
         choice = schema, known
@@ -173,17 +249,16 @@ class Assembler:
                 schema.names[index] for index in schema.columns(known).indexes if index is not None
             }
             fields = [*known, *(name for name in schema.spare if name not in held)]
-            found = self._picked(fields, schema)
+            found = self._picked(fields, schema, key).channels
             new = [] if found == POSITION_CHANNELS else [n for n in found if n not in known]
             self._remember(choice, (*known, *new)[:MAX_PICKED_CHANNELS])
         return self._picks[choice]
 
-    def _picked(self, fields: Sequence[str], schema: Schema) -> Channels:
-        found = pick_channels(fields, schema.samples, self.context.numbers)
-        also = [
-            name for name in fields if name in self.context.selection.also and name not in found
-        ]
-        return found if found == POSITION_CHANNELS else (*found, *also)
+    def _picked(self, fields: Sequence[str], schema: Schema, key: str) -> Picked:
+        places = self.survey.places(key)
+        found, left_out = pick_channels(fields, schema.samples, self.context.numbers, places)
+        also = [n for n in fields if n in self.context.selection.also and n not in found]
+        return Picked(found if found == POSITION_CHANNELS else (*found, *also), left_out)
 
     def _remember(self, choice: object, channels: Channels) -> None:
         if len(self._picks) >= _MOST_CHOICES:

@@ -1,18 +1,16 @@
-"""Nested values: spreading one into named cells, and finding the many readings inside one."""
+"""Nested values, spread into named cells."""
 
-from collections.abc import Iterator
+from collections.abc import Container
+from contextlib import suppress
 from typing import Any
+
+import orjson
 
 from streamkf.formats.limits import MAX_FIELDS, MAX_NESTING, TOO_DEEP
 from streamkf.formats.problems import BadRecord
-from streamkf.formats.text.names import word_set
 
+CONTAINERS = (dict, list)
 _MAX_PATH = 1000
-_LISTS = word_set(
-    "data readings records values results items rows samples measurements observations "
-    "predictions features feeds metrics points locations messages events series batch"
-)
-_TIMES = ("time", "times", "timestamp", "timestamps", "t", "ts", "date")
 
 
 def spread(value: Any) -> tuple[tuple[str, ...], list[Any]]:
@@ -50,56 +48,29 @@ def shape_of(value: Any) -> object:
     return [shape_of(member) for member in value] if type(value) is list else None
 
 
-def records_in(value: Any, depth: int = 1) -> Iterator[Any]:
-    """The records of a value: itself, those of its list, or the rows of its columns.
+def with_json_read(value: Any, kept: Container[str] = (), depth: int = 1) -> Any:
+    """The value, in which each text that holds an object or an array has become one.
 
-    >>> list(records_in({"key": "a", "readings": [{"y": 1}, {"y": 2}]}))
-    [{'key': 'a', 'y': 1}, {'key': 'a', 'y': 2}]
-    >>> list(records_in({"time": [0, 1], "y": [5, 6]}))
-    [{'time': 0, 'y': 5}, {'time': 1, 'y': 6}]
+    >>> with_json_read({"data": '{"level": 1.5}', "note": "[sic]"})
+    {'data': {'level': 1.5}, 'note': '[sic]'}
     """
     if depth > MAX_NESTING:
         raise BadRecord(TOO_DEEP)
-    if type(value) is list and any(type(member) in (dict, list) for member in value):
-        for member in value:
-            yield from records_in(member, depth + 1)
-    elif type(value) is dict and (inner := _inner_records(value)) is not None:
-        # Numbers beside the list, such as a count or a station's place, are about the whole.
-        shared = {n: v for n, v in value.items() if type(v) is str or n in ("key", "id")}
-        for record in inner:
-            if type(record) is dict and "geometry" in record:
-                yield from records_in({**shared, **record}, depth + 1)
-            else:
-                yield {**shared, **record} if type(record) is dict else record
-    else:
-        yield value
+    if type(value) is str and value[:1] + value[-1:] in ("{}", "[]"):
+        with suppress(orjson.JSONDecodeError):
+            value = orjson.loads(value)
+    if type(value) in CONTAINERS:
+        for name, member in value.items() if type(value) is dict else enumerate(value):
+            kind = type(member)
+            if kind in CONTAINERS or (kind is str and member[:1] in "{[" and name not in kept):
+                value[name] = with_json_read(member, kept, depth + 1)
+    return value
 
 
-def _inner_records(value: dict[Any, Any]) -> list[Any] | None:
-    if type(line := value.get("geometry")) is dict and line.get("type") == "LineString":
-        return _vertices(line.get("coordinates"), value.get("properties"))
-    for name, member in value.items():
-        if type(member) is list and member:
-            if name in _LISTS and type(member[0]) is dict:
-                return member
-            if name in _TIMES:
-                return _rows(value, len(member))
-        elif type(member) is dict and type(member.get("time")) is list:
-            return _rows(member, len(member["time"]))
-    return None
-
-
-def _vertices(points: Any, properties: Any) -> list[Any]:
-    """The points of a GeoJSON line, with the times that converters from GPX put beside them."""
-    if type(points) is not list or not all(type(p) is list and len(p) > 1 for p in points):
-        raise BadRecord("the LineString has no list of positions")
-    columns: dict[str, Any] = {"lat": [p[1] for p in points], "lon": [p[0] for p in points]}
-    if type(properties) is dict:
-        columns["time"] = properties.get("coordTimes") or properties.get("times")
-    return _rows(columns, len(points))
-
-
-def _rows(value: dict[Any, Any], count: int) -> list[Any]:
-    columns = {n: v for n, v in value.items() if type(v) is list and len(v) == count}
-    names = [name[:-1] if name in ("times", "timestamps") else name for name in columns]
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+def single_values(record: dict[Any, Any], levels: int = 3, path: str = "") -> dict[str, Any]:
+    """Those of an object by their paths, the least nested first, without any that are in lists."""
+    found = {f"{path}{n}": v for n, v in record.items() if type(v) not in CONTAINERS}
+    for name, member in record.items() if levels > 1 else ():
+        if type(member) is dict and len(member) < MAX_FIELDS:
+            found |= single_values(member, levels - 1, f"{path}{name}.")
+    return found

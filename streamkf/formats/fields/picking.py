@@ -4,59 +4,97 @@ import math
 import re
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
-from streamkf.formats.fields.positions import Degrees, axis_of, find_position
+from streamkf.formats.fields.positions import Places, find_position, is_a_coordinate, states_motion
+from streamkf.formats.fields.roles import is_never_measured, is_seldom_measured
 from streamkf.formats.limits import MAX_PICKED_CHANNELS
 from streamkf.formats.problems import Ambiguous, BadRecord
-from streamkf.formats.text.names import fold, inside_envelope, leaf, without_unit, word_set, words
+from streamkf.formats.text.names import fold, inside_envelope, leaf, without_unit, words
 from streamkf.formats.text.numbers import Numbers
-from streamkf.formats.times.finding import Samples, is_time_name
-from streamkf.formats.times.parts import PARTS
+from streamkf.formats.times.finding import Samples
 from streamkf.records import POSITION_CHANNELS
 
-# A name with one of these words is no measurement.
-_NEVER = word_set(
-    "id ids uid uuid eui mac serial seq seqno sequence idx record recno row unnamed flag flags qc "
-    "qa qn qf qual qualifier cd code attributes version ver fw firmware port crc checksum ok eor "
-    "timestamp epoch uptime interval recnbr qualitaets mmsi identifier"
+_OF_A_RECEIVER = re.compile(
+    r"(?:gps|gnss|ground|horizontal|vertical|[hv])?"
+    r"(?:alt|ele|height|speed|vel|course|head|track|bearing|cog|sog|acc|bat|hdop|sd[neu]).*"
 )
-_NEVER_ALONE = word_set(
-    "key index n nr rn step station stations stn site sensor device node channel type model mode "
-    "unit units usunits tz timezone protocol subtype button fcnt"
-)
-# A name that ends in one of these is filtered only if there is nothing better.
-_LAST_RESORT = word_set(
-    "count counts cnt counter number num no nr status state quality linkquality lqi rssi snr "
-    "sigma std stddev sd error err time date at ts seen sats satellites hdop vdop pdop fix mode "
-    "type channel nu"
-)
-_MEASURED = ("no", "airquality", "waterquality")
-_OF_A_RECEIVER = re.compile("alt|ele|height|speed|vel|course|head|track|bearing|cog|sog|acc|bat")
 _ENOUGH = 8  # values, before their pattern counts
 
 
-def pick_channels(names: Sequence[str], samples: Samples, numbers: Numbers) -> tuple[str, ...]:
-    """The measurements among these fields; just the position if they hold one that moves."""
-    values = {name: _values(samples.get(name, ()), numbers) for name in inside_envelope(names)}
-    usable = [name for name, seen in values.items() if seen is not None and not _is_never(name)]
-    if "rssi" in names:  # what a radio says of its own reception
-        usable = [name for name in usable if not re.fullmatch(r"freq\d?|noise", name)]
-    if {"v", "s", "f"} <= set(names):  # NOAA CO-OPS: value, sigma and flags
-        usable = [name for name in usable if name != "s"]
-    present = {name: [v for v in values[name] or () if not math.isnan(v)] for name in usable}
-    good = [name for name in usable if not _is_last_resort(name, present[name], samples)]
-    good = [name for name in good if present[name] or len(samples.get(name, ())) < _ENOUGH] or good
+class Picked(NamedTuple):
+    channels: tuple[str, ...]
+    left_out: dict[str, str]  # the other fields, each with the reason
 
-    if position := find_position(names):
-        least = 1 if any("station" in words(name) for name in names) else 2
-        varied = [n for n in good if len(set(present[n])) >= least and axis_of(n) is None]
-        measured = [name for name in varied if not _OF_A_RECEIVER.search(fold(name))]
-        places = _places(position, names, samples, numbers)
-        if places is not None and not (measured and places <= 1):
-            return POSITION_CHANNELS
-        good = [n for n in good if axis_of(n) is None and fold(n) not in ("elevation", "elev")]
-    return tuple((good or [name for name in usable if present[name]])[:MAX_PICKED_CHANNELS])
+
+def pick_channels(
+    names: Sequence[str], samples: Samples, numbers: Numbers, places: Places | None = None
+) -> Picked:
+    """The measurements among these fields; just the position if they hold one that may move."""
+    values = {name: _values(samples.get(name, ()), numbers) for name in inside_envelope(names)}
+    present = {n: [v for v in seen or () if not math.isnan(v)] for n, seen in values.items()}
+    left_out = dict.fromkeys((n for n in names if n not in values), "part of the envelope")
+
+    def without(unwanted: Sequence[str], why: str, among: Sequence[str]) -> list[str]:
+        left_out.update({name: why for name in unwanted if name in among})
+        return [name for name in among if name not in unwanted]
+
+    usable = without([n for n in values if values[n] is None], "not numbers", list(values))
+    usable = without(
+        [n for n in usable if is_never_measured(n)], "an id, a flag or a part of a time", usable
+    )
+    if "rssi" in names:
+        usable = without(
+            [n for n in usable if re.fullmatch(r"freq\d?|noise", n)],
+            "about the radio's reception",
+            usable,
+        )
+    if {"v", "s", "f"} <= set(names):  # NOAA CO-OPS: value, sigma and flags
+        usable = without(["s"], "a standard deviation", usable)
+    seldom = [name for name in usable if _is_last_resort(name, present[name], samples)]
+    good = without(seldom, "a count, a state or a time", usable)
+    empty = [name for name in good if not present[name] and len(samples.get(name, ())) >= _ENOUGH]
+    spare = [name for name in usable if present[name] and not is_a_coordinate(name)]
+    if empty != good or spare:
+        good = without(empty, "empty", good)
+
+    if find_position(names):
+        if _is_track(names, good, present, samples, places or Places(1)):
+            without(
+                [n for n in good if not is_a_coordinate(n)], "beside a position that may move", good
+            )
+            return Picked(
+                POSITION_CHANNELS, {n: w for n, w in left_out.items() if not is_a_coordinate(n)}
+            )
+        place = [n for n in good if is_a_coordinate(n) or fold(n) in ("elevation", "elev")]
+        good = without(place, "the station's fixed place", good)
+    good = good or spare or [name for name in usable if present[name]]
+    good = without(good[MAX_PICKED_CHANNELS:], f"past the first {MAX_PICKED_CHANNELS}", good)
+    return Picked(tuple(good), {name: why for name, why in left_out.items() if name not in good})
+
+
+def _is_track(
+    names: Sequence[str],
+    good: Sequence[str],
+    present: dict[str, list[float]],
+    samples: Samples,
+    places: Places,
+) -> bool:
+    if places.in_degrees < 0:  # one fix that is not may only be damaged
+        return places.rows == 1 and states_motion(names)
+    if places.moves:
+        return True
+    others = [name for name in good if present[name] and not is_a_coordinate(name)]
+    if not places.first and places.rows >= _ENOUGH:
+        return not others
+    measured = [name for name in others if not _OF_A_RECEIVER.fullmatch(fold(leaf(name)))]
+    if any(len(set(present[name])) > 1 for name in measured):
+        return False
+    if any("station" in words(name) for name in names):
+        return not measured
+    # With so little seen, no measurement can be known to vary.
+    new = [name for name in measured if len(samples.get(name, ())) < _ENOUGH]
+    return states_motion(names) or len(new) < (1 if places.is_fixed else 2)
 
 
 def _values(cells: Sequence[Any], numbers: Numbers) -> list[float] | None:
@@ -72,22 +110,8 @@ def _values(cells: Sequence[Any], numbers: Numbers) -> list[float] | None:
     return None if others > sum(not math.isnan(value) for value in values) else values
 
 
-def _is_never(name: str) -> bool:
-    parts, whole = words(name), fold(leaf(name))
-    if name == without_unit(name) and (whole in _NEVER_ALONE or whole in PARTS["day_of_year"]):
-        return True
-    if whole in ("year", "month", "day", "hour", "minute", "second"):
-        return True
-    return not parts or bool(_NEVER.intersection(parts)) or whole.startswith("messdatum")
-
-
 def _is_last_resort(name: str, values: Sequence[float], samples: Samples) -> bool:
-    parts = [word for word in words(name) if not word.isdigit()]
-    if parts and parts[-1] in _LAST_RESORT and "".join(parts) not in _MEASURED:
-        return True
-    if (parts[:1] in (["number"], ["num"], ["is"], ["has"]) and len(parts) > 1) or (
-        is_time_name(name) and fold(name) not in ("data", "hr", "ts", "dt")
-    ):
+    if is_seldom_measured(name):
         return True
     if len(values) < _ENOUGH or name != without_unit(name):
         return False
@@ -95,20 +119,3 @@ def _is_last_resort(name: str, values: Sequence[float], samples: Samples) -> boo
         return False
     counts = all(later - earlier == 1 for earlier, later in pairwise(values))
     return counts or set(values) == {0, 1} or (set(values) <= {0, 1} and len(name) == 1)
-
-
-def _places(
-    position: tuple[int, int], names: Sequence[str], samples: Samples, numbers: Numbers
-) -> int | None:
-    """How many places the sample visits; None if its coordinates are not in degrees."""
-    seen, refused = [], 0
-    for axis, index in enumerate(position):
-        degrees = Degrees(axis, index, names, numbers)
-        values = []
-        for cell in samples.get(names[index], ()):
-            try:
-                values.append(degrees.read_cell(cell))
-            except (BadRecord, Ambiguous):
-                refused += 1
-        seen.append([value for value in values if not math.isnan(value)])
-    return None if refused > sum(map(len, seen)) else max(len(set(values)) for values in seen)

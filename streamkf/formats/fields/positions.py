@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from streamkf.formats.problems import BadRecord, shown
+from streamkf.formats.problems import Ambiguous, BadRecord, shown
 from streamkf.formats.text.names import find_any, fold, inside_envelope, leaf, without_unit
-from streamkf.formats.text.numbers import Numbers
+from streamkf.formats.text.numbers import Numbers, is_number
 
 _PREFIXES = ("", "gps", "gnss", "position", "location", "decimal")
 _SUFFIXES = ("", "deg", "degrees", "dd", "ns", "ew", "e7", "i")
@@ -37,6 +37,8 @@ _SPEEDS = {"speed": "ms", "gpsspeed": "ms", "spd": "ms", "sog": "kn", "vel": "km
 _COURSES = tuple(
     stem + unit for stem in ("course", "cog", "bearing", "heading") for unit in ("", "deg")
 )
+_OF_A_FIX = ("hdop", "sats", "satellites", "fix", "track", "tid", "odometer", "ignition")
+_STILL = 1e-5  # degrees: about a metre
 _SPELLED = re.compile(
     r"([NSEW]?) ?(\d+(?:\.\d+)?)(?:[° ] ?(?:(\d+(?:\.\d+)?)['′ ]? ?(?:(\d+(?:\.\d+)?)[\"″]?)?)?)?"
     r" ?([NSEW]?)"
@@ -47,6 +49,10 @@ def axis_of(name: str) -> int | None:
     """0 for the name of a latitude, 1 for a longitude's."""
     folded = fold(leaf(name))
     return 0 if folded in _LATITUDES else 1 if folded in _LONGITUDES else None
+
+
+def is_a_coordinate(name: str) -> bool:
+    return axis_of(name) is not None or name.startswith("geometry.coordinates.")
 
 
 def find_position(names: Sequence[str]) -> tuple[int, int] | None:
@@ -102,6 +108,13 @@ def _find_speed(names: Sequence[str]) -> Stated | None:
     return Stated("speeds", (index,), _SPEED_UNITS[unit]) if unit in _SPEED_UNITS else None
 
 
+def states_motion(names: Sequence[str]) -> bool:
+    """Whether the fields are those of a receiver's fix, which a station's place has no use for."""
+    stated = find_stated(names)
+    moving = any(own.column != "elevations" for own in stated)
+    return moving or find_any((*_ACCURACIES, *_OF_A_FIX), names) is not None
+
+
 class Degrees:
     """Reads one axis of a position."""
 
@@ -117,17 +130,40 @@ class Degrees:
         return degrees
 
     def read_cell(self, cell: object) -> float:
-        degrees = self._numbers.read_or_none(cell)
-        if degrees is None:
-            match = _SPELLED.fullmatch(str(cell)[:60].strip().replace(",", "."))
-            if match is None or not (match[1] or match[5] or "°" in match[0]):
-                degrees = self._numbers.read(cell)
-            else:
-                degrees = sum(float(match[2 + i] or 0) / 60**i for i in range(3))
-                degrees *= -1 if (match[1] or match[5]) in ("S", "W") else 1
+        spelled = type(cell) is str and not is_number(cell)
+        match = _SPELLED.fullmatch(str(cell)[:60].strip().replace(",", ".")) if spelled else None
+        if match is None or not (match[1] or match[5] or "°" in match[0]):
+            degrees = self._numbers.read(cell)
+        else:
+            degrees = sum(float(match[2 + i] or 0) / 60**i for i in range(3))
+            degrees *= -1 if (match[1] or match[5]) in ("S", "W") else 1
         degrees /= self._scale
         if abs(degrees) > (90, 360)[self._axis]:
             raise BadRecord(
                 f"{shown(cell)} is not a {('latitude', 'longitude')[self._axis]} in degrees"
             )
         return degrees - 360 if degrees > 180 else degrees
+
+
+class Places(NamedTuple):
+    """What the positions of one key have shown so far."""
+
+    rows: int = 0
+    first: tuple[float, ...] = ()
+    moves: bool = False
+    in_degrees: int = 0  # the rows that were, less those that were not
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.rows >= 3 and not self.moves
+
+    def with_cells(self, axes: Sequence[Degrees], cells: Sequence[Any]) -> "Places":
+        rows, first, moves, in_degrees = self
+        try:
+            place = tuple(axis.read(cells) for axis in axes)
+        except (BadRecord, Ambiguous, IndexError):
+            return Places(rows + 1, first, moves, in_degrees - 1)
+        if math.isnan(sum(place)):
+            return Places(rows + 1, first, moves, in_degrees)
+        moves = moves or math.dist(first or place, place) > _STILL
+        return Places(rows + 1, first or place, moves, in_degrees + 1)

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -11,35 +11,34 @@ import orjson
 
 from streamkf.errors import InputError, warn_unused
 from streamkf.formats.fields.assembler import Assembler
+from streamkf.formats.fields.envelopes import RecordFinder
+from streamkf.formats.fields.fills import direction_fills
 from streamkf.formats.fields.fixed_schema_parser import FixedSchemaParser
-from streamkf.formats.fields.nesting import records_in, shape_of, spread
+from streamkf.formats.fields.nesting import shape_of, spread
 from streamkf.formats.fields.picking import pick_channels
+from streamkf.formats.fields.roles import ANONYMOUS
 from streamkf.formats.fields.schema import Channels, Context, Schema
+from streamkf.formats.fields.survey import Row
+from streamkf.formats.fields.tabular import is_moment, unnamed
 from streamkf.formats.options import ReadOptions, Reject, Selection
 from streamkf.formats.problems import Ambiguous, BadRecord, listed, shown
+from streamkf.formats.report import ReadingReport
 from streamkf.formats.text.json_lines import Skip, between_values, parse_line
 from streamkf.formats.text.names import fold, leaf
 from streamkf.formats.text.numbers import Numbers
-from streamkf.formats.times.dates import is_date
-from streamkf.formats.times.iso import epoch_seconds
 from streamkf.records import Readings
 
 _log = logging.getLogger("streamkf")
-_ANONYMOUS = ("value", "val", "v", "y", "reading", "measurement", "state", "payload", "data")
 # What OwnTracks publishes beside its locations. Some of these have a position, but it is no fix.
 _NO_FIX = (
     *("beacon", "card", "cmd", "configuration", "lwt", "request", "status", "steps"),
     *("transition", "waypoint", "waypoints"),
 )
-PREVIEW = 300
+PREVIEW = 300  # records at the start, and as many from further on
 _MOST_SCHEMAS = 1024
 _MOST_ANNOUNCED = 20
-_RECENT = (6e8, 4.2e9)  # seconds since 1970: from 1989 to 2103
 
-
-def unnamed(count: int) -> tuple[str, ...]:
-    """The names of values that came with none."""
-    return ("value",) if count == 1 else tuple(f"value{n}" for n in range(1, count + 1))
+Placed = tuple[int, Any, str | None]  # a value, after its line and before its topic
 
 
 def _warn_of_absent_fields(schema: Schema, selection: Selection) -> None:
@@ -61,45 +60,76 @@ class ValueReader:
         options: ReadOptions,
         reject: Reject,
         place: Callable[[int], str],
+        report: ReadingReport,
         *,
         lenient: bool = False,
         later_dates: Callable[[int], Iterable[str]] | None = None,
     ) -> None:
         self.selection, self.options = selection, options
-        self._context = Context(selection, options, Numbers(options.missing, options.decimal))
-        self._assembler = Assembler(self._context)
+        numbers = Numbers(options.missing, options.decimal)
+        self._context = Context(selection, options, numbers, report)
+        self._assembler, self._finder = Assembler(self._context), RecordFinder(selection)
         self._reject, self._place, self._lenient = reject, place, lenient
         self._later_dates = later_dates
         self._samples: dict[str, list[Any]] = defaultdict(list)
         self._schemas: dict[tuple[tuple[str, ...], bool], Schema] = {}
-        self._parsers: dict[tuple[Schema, Channels], FixedSchemaParser | None] = {}
+        self._parsers: dict[tuple[Schema, Channels, int], FixedSchemaParser | None] = {}
         self._last: tuple[Schema, Channels, Any] | None = None
         self._announced: set[Channels] = set()
         self._matched = False
-        self.recall_channels: Callable[[str], Channels | None] = lambda key: None
+        self._previewed = False
 
     @property
     def channels_by_key(self) -> dict[str, Channels]:
         return self._assembler.known
 
+    def recall_channels_by(self, recall: Callable[[str], Channels | None]) -> None:
+        self._assembler.recall = recall
+
     def refuse(self, line: int, reason: str) -> None:
         self._reject(self._place(line), reason)
 
-    def preview(self, values: Iterable[Any]) -> None:
-        """Let the first records of a file, not just the very first, decide how it is read."""
-        spread_out: list[tuple[tuple[str, ...], list[Any]]] = []
-        for value in islice(values, PREVIEW):
-            with suppress(BadRecord):
-                records = islice(records_in(value), PREVIEW - len(spread_out))
-                spread_out += [spread(record) for record in records if type(record) is dict]
-        for names, cells in spread_out:
-            for name, cell in zip(names, cells, strict=True):
+    def preview(self, first: Iterable[Placed], later: Callable[[], Iterable[Any]] = tuple) -> None:
+        """Let the first records of a file, not just the very first, decide how it is read.
+
+        `later()` has values from all over it. Messages share no samples, since topics differ.
+        """
+        if self._previewed or not (values := list(islice(first, PREVIEW))):
+            return
+        self._previewed = True
+        records = list(self._spread_out(values))
+        head = records[:PREVIEW]
+        for names, cells, topic in head:
+            for name, cell in zip(names, cells, strict=True) if topic is None else ():
                 self._samples[name].append(cell)
-        for names, cells in spread_out:
+        rows, survey = self._rows(head), self._assembler.survey
+        if any(survey.wants_more(schema) for schema in {schema for schema, _, _ in rows}):
+            further = records[PREVIEW:] + list(self._spread_out((0, v, None) for v in later()))
+            ahead = rows + self._rows(further[:: len(further) // (4 * PREVIEW) + 1])
+        else:
+            ahead = rows
+        survey.look_ahead(ahead, values[-1][0])
+        for schema, row, topic in rows:
+            if topic is None and (key := schema.key_or_none(row, None)):
+                self._assembler.previewed.setdefault(key, {}).update(dict.fromkeys(schema.spare))
+
+    def _spread_out(
+        self, values: Iterable[Placed]
+    ) -> Iterator[tuple[tuple[str, ...], list[Any], str | None]]:
+        finder = RecordFinder(self.selection)
+        for _, value, topic in values:
             with suppress(BadRecord):
-                schema = self._schema(names, cells, on_topic=False, named=True)
-                fields = self._assembler.previewed.setdefault(schema.key_of(cells, None), {})
-                fields.update(dict.fromkeys(schema.spare))
+                records = [record for record in finder.records(value) if type(record) is dict]
+                rest = records[PREVIEW :: len(records) // (4 * PREVIEW) + 1]
+                yield from ((*spread(record), topic) for record in records[:PREVIEW] + rest)
+
+    def _rows(self, records: Sequence[tuple[tuple[str, ...], list[Any], str | None]]) -> list[Row]:
+        rows: list[Row] = []
+        for names, cells, topic in records:
+            with suppress(BadRecord):
+                schema = self._schema(names, cells, on_topic=topic is not None, named=True)
+                rows.append((schema, cells, topic))
+        return rows
 
     def add_all(
         self, values: list[Any], first_line: int, arrival: float | None, *, as_json: bool = False
@@ -141,7 +171,10 @@ class ValueReader:
 
     def add(self, value: Any, line: int, topic: str | None, arrival: float | None) -> None:
         try:
-            for record in records_in(value):
+            records = self._finder.records(value, arrival)
+            if len(records) > 1 and topic is not None:
+                self.preview([(line, value, topic)])
+            for record in records:
                 try:
                     self._add_record(record, line, topic, arrival)
                 except BadRecord as error:
@@ -167,9 +200,9 @@ class ValueReader:
             timed = self._starts_with_time(cells)
             names = ("time", *unnamed(len(cells) - 1)) if timed else unnamed(len(cells))
         schema = self._schema(names, cells, on_topic=topic is not None, named=named)
-        key = schema.key_of(cells, topic)
+        key = self._assembler.key_of(schema, cells, topic, line)
         if key not in self._assembler.known:
-            if earlier := self.recall_channels(key):
+            if earlier := self._assembler.recall(key):
                 self._assembler.know(key, earlier)
             else:
                 schema.samples = self._samples_with(names, cells)
@@ -191,10 +224,7 @@ class ValueReader:
             or len(cells) in (wanted, wanted + len(selection.inputs))
         ):
             return False
-        if type(cells[0]) is str:
-            return is_date(cells[0])
-        number = self._context.numbers.read_or_none(cells[0])
-        return number is not None and _RECENT[0] < epoch_seconds(number, 0) < _RECENT[1]
+        return is_moment(cells[0])
 
     def _samples_with(self, names: tuple[str, ...], cells: list[Any]) -> dict[str, list[Any]]:
         # An object's empty text is a word yet to come, such as a button's action, not a number.
@@ -214,6 +244,7 @@ class ValueReader:
                 on_topic=on_topic,
                 more=self._later_dates,
             )
+            schema.sentinels.update(direction_fills(names))
             if self._assembler.wanted:
                 self._match_by_place(schema, cells, named)
             if not self._schemas and not self._matched:
@@ -243,10 +274,10 @@ class ValueReader:
             schema.inputs = indexes[len(wanted) :] or schema.inputs
         elif not selection.channels:
             # By place only where a name says nothing: a lone humidity is not the temperature.
-            found = pick_channels(schema.spare, schema.samples, self._context.numbers)
+            found = pick_channels(schema.spare, schema.samples, self._context.numbers).channels
             stems = {fold(leaf(name.rstrip("0123456789"))) for name in found}
-            anonymous = len(stems) == 1 and stems <= {*_ANONYMOUS, "values"}
-            first = len(wanted) == 1 and fold(wanted[0]) in _ANONYMOUS and not self._matched
+            anonymous = len(stems) == 1 and stems <= {*ANONYMOUS, "values"}
+            first = len(wanted) == 1 and fold(wanted[0]) in ANONYMOUS and not self._matched
             if (
                 len(found) == len(wanted)
                 and (anonymous or first)
@@ -255,8 +286,9 @@ class ValueReader:
                 schema.assigned[wanted] = tuple(map(schema.names.index, found))
 
     def _parser(self, schema: Schema, channels: Channels, record: Any) -> FixedSchemaParser | None:
-        if (schema, channels) not in self._parsers:
-            self._parsers[schema, channels] = self._assembler.parser(
-                schema, shape_of(record), channels
-            )
-        return self._parsers[schema, channels]
+        if self._assembler.survey.may_find_keys(schema):
+            return None
+        choice = schema, channels, len(self._context.found_keys)
+        if choice not in self._parsers:
+            self._parsers[choice] = self._assembler.parser(schema, shape_of(record), channels)
+        return self._parsers[choice]

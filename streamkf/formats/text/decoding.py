@@ -21,6 +21,7 @@ _MARKS = {
 _STRAY = re.compile("[\udc80-\udcff]")
 _WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 _CODE_PAGES = ["cp1251", "cp1253", "gb18030", "big5", "cp932", "cp949"]
+_SPREAD = 1000
 BINARY = re.compile(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")
 
 Lines = tuple[int, list[str]]  # the number of the first, and the lines without their ends
@@ -70,6 +71,16 @@ class Text:
 
     def preview_lines(self, patience: float | None) -> Iterator[Lines]:
         return self._lines(self.preview(patience), lambda line, reason: None, MAX_RECORD_BYTES)
+
+    def lines_throughout(self, after: int) -> list[str]:
+        """One or two thousand, evenly spaced, past the first so many; none of a pipe."""
+        kept, step = list[str](), 1
+        for first, lines in () if self.source.live else self.preview_lines(None):
+            skipped = max(0, after + 1 - first)
+            kept += lines[skipped + (after + 1 - first - skipped) % step :: step]
+            while len(kept) > 2 * _SPREAD:
+                kept, step = kept[::2], 2 * step
+        return kept
 
     def _decoded(self, chunks: Iterator[bytes]) -> Iterator[str]:
         head = next(chunks, b"")

@@ -9,7 +9,7 @@ import orjson
 
 from streamkf.formats.limits import TOO_DEEP
 from streamkf.formats.problems import BadRecord, shown
-from streamkf.formats.text.numbers import MARKERS, is_plain
+from streamkf.formats.text.numbers import MARKERS, is_plain, is_quantity
 
 Refuse = Callable[[int, str], None]
 Values = tuple[int, list[Any]]  # the line or record number of the first, and the values
@@ -29,13 +29,17 @@ def is_comment(line: str) -> bool:
 
 
 def parse_leniently(text: str) -> Any:
-    """What a strict parser refuses but means one thing: NaN, `+1.5`, `unavailable`."""
+    """What a strict parser refuses but means one thing: NaN, `+1.5`, `3.3 V`, `unavailable`."""
     text = text.strip(" \t\r\n\0\x1a\x1e")
     if text.endswith(("},", "],")):
         text = text[:-1]
     if text.endswith("}") and text[:-1].rstrip().endswith(","):
         text = text[:-1].rstrip()[:-1] + "}"
-    if is_plain(text) or text.lower() in MARKERS:
+    if (
+        is_plain(text)
+        or text.lower() in MARKERS
+        or (text[-1:] not in "0123456789" and is_quantity(text))
+    ):
         return text
     try:
         return DECODER.decode(_NOT_FINITE.sub(r"\1null", text))

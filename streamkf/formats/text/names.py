@@ -19,8 +19,14 @@ _ENVELOPES = {
     "end_device_ids.": "uplink_message.decoded_payload.",  # The Things Network
     "uplink_message.": "uplink_message.decoded_payload.",
     "deviceInfo.": "object.",  # ChirpStack
+    "objectJSON.": "objectJSON.",
     "forecast_std.": "reading.",  # streamkf
 }
+# Branches that tell of the radio link, and so of a gateway's place and time.
+_OF_THE_LINK = re.compile(
+    r"(?:^|\.)(?:[rt]x_?(?:info|metadata)|gateways?|gws|hotspots|lrrs|base_?stations?)(?:\.|$)",
+    re.IGNORECASE,
+)
 
 
 def word_set(text: str) -> frozenset[str]:
@@ -58,12 +64,17 @@ def words(name: str) -> list[str]:
     return [word.lower() for word in _WORD.findall(_plain(leaf(name)))]
 
 
+def is_of_the_link(path: str) -> bool:
+    return _OF_THE_LINK.search(path) is not None
+
+
 def inside_envelope(names: Sequence[str]) -> list[str]:
     """The fields that may hold readings."""
     for sign, inside in _ENVELOPES.items():
         if any(name.startswith(sign) for name in names):
             return [name for name in names if name.startswith(inside)]
-    return [name for name in names if not name.startswith(DERIVED[0]) and name != "truth"]
+    own = (name for name in names if not name.startswith(DERIVED[0]) and name != "truth")
+    return [name for name in own if "." not in name or not is_of_the_link(name)]
 
 
 def find_field(wanted: str, names: Sequence[str]) -> int | None:

@@ -17,17 +17,31 @@ MARKERS = frozenset(
         *("eqp", "ice", "ssn", "bkw", "dis", "mnt", "rat", "fld", "dry"),  # USGS: why there is none
     ]
 )
-_NETCDF_FILL = (9.969209968386869e36, 9.96921e36)
+# NetCDF's fill value, and the largest that two kinds of 32-bit float can hold.
+_LARGEST_FLOATS = (3.4028234663852886e38, 3.4028235e38, 3.402823e38, 3.40282e38, 3.4e38)
+_FILLS = (9.969209968386869e36, 9.96921e36, 1.70141e38, *_LARGEST_FLOATS)
 SENTINELS = frozenset(
-    [-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0, *_NETCDF_FILL]
+    [
+        *(-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0),
+        *(-9999999.0, -99999999.0, -999999999.0, -1e10, -1e20, -1e30, -1e34, -1e38),
+        *(sign * fill for fill in _FILLS for sign in (1, -1)),
+    ]
 )
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _COMMA = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?", re.A)
-# Only units that a dashboard never rescales from row to row, as it does W to kW.
+# Units that prove a cell to be a number. With others it may be a column's name, such as `10m`.
 _UNIT = re.compile(r"(?<=\d) ?(?:° ?[CF]?|%|hPa|mbar|inHg|m/s|km/h|mph)$")
+_PREFIXES = {"": 1.0, "M": 1e6, "k": 1e3, "h": 1e2, "c": 1e-2, "m": 1e-3, "μ": 1e-6, "u": 1e-6}
+_SCALED = "V|A|W|Wh|VA|Hz|Pa|bar|m|g|[lL]|S/cm|W/m2|g/m3|g/[lL]|m/h|m/s|m3/[sh]|[lL]/(?:s|min|h)|Ω"
+_UNSCALED = (
+    r"° ?[CF]?|\*[CF]|deg ?[CF]?|[CFK]|% ?(?:RH|rH)?|mb|inHg|mmHg|psi|km/h|kph|mph|kn|kts?|ft|in|"
+    "cfs|pp[mbt]|lx|lux|dB[mA]?|rpm|NTU|FNU|pH|[Oo]hms?|m3"
+)
+UNITS = rf"({_UNSCALED})|([{''.join(_PREFIXES)}]?)({_SCALED})"
+_ANY_UNIT = re.compile(rf"(?<=\d) ?(?:{UNITS})$")
 _LONGEST = 400
 
 
@@ -50,6 +64,23 @@ def is_number(text: str) -> bool:
     return any(form.fullmatch(text) for form in (_PLAIN, _COMMA, _GROUPED))
 
 
+def is_quantity(text: str) -> bool:
+    """Whether it is a number, with or without a unit."""
+    return is_number(_tidy(text, _ANY_UNIT))
+
+
+def unit_of(text: str) -> tuple[str, float]:
+    """The unit after a number, less its SI prefix, and what that prefix stands for.
+
+    >>> unit_of("1.2 kW"), unit_of("21 °C"), unit_of("7")
+    (('W', 1000.0), ('C', 1.0), ('', 1.0))
+    """
+    match = _ANY_UNIT.search(unicodedata.normalize("NFKC", unquoted(text.strip()[:_LONGEST])))
+    if match is None:
+        return "", 1.0
+    return re.sub(r"^(?:°|\*|deg) ?", "", match[1] or match[3]), _PREFIXES[match[2] or ""]
+
+
 def decimal_evidence(text: str) -> str | None:
     """The decimal mark that a text proves, "?" for one like 1,234, and None for all else.
 
@@ -66,18 +97,18 @@ def decimal_evidence(text: str) -> str | None:
     return "." if "." in text and is_plain(text) else None
 
 
-def _tidy(text: str) -> str:
+def _tidy(text: str, unit: re.Pattern[str] = _UNIT) -> str:
     text = unquoted(text.strip()) if len(text) <= _LONGEST else "too long"
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
-    return text if text[-1:].isdigit() else _UNIT.sub("", text)
+    return unit.sub("", text)
 
 
 class Numbers:
     """Reads cells as floats, with NaN for a missing one.
 
     >>> read = Numbers(missing=["broken", "85"]).read
-    >>> read("1 013,25"), read(-9999), read("Broken"), read("85.0")
+    >>> read("1 013,25 hPa"), read(-9999), read("Broken"), read("85.0")
     (1013.25, nan, nan, nan)
     """
 
@@ -111,7 +142,7 @@ class Numbers:
             return float(cell)
         if cell.strip().lower() in self.markers:
             return math.nan
-        text = _tidy(cell)
+        text = _tidy(cell, _ANY_UNIT)
         if _EITHER.fullmatch(text):
             if self.decimal is None and "," in text:
                 raise Ambiguous(

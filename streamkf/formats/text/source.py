@@ -25,6 +25,7 @@ class ByteSource:
         self._start = 0 if self.live else stream.tell()
         self._held: list[bytes] = []
         self._closed = False
+        self.taken = 0  # bytes
         self.cut_short = False  # a gzip stream that ended early
 
     @property
@@ -34,7 +35,12 @@ class ByteSource:
 
     def take(self) -> Iterator[bytes]:
         """All of it, once. A pipe's bytes come as soon as they arrive."""
-        return self._unzipped(self._take_pipe() if self.live else self._file())
+        for chunk in self._unzipped(self._take_pipe() if self.live else self._file()):
+            self.taken += len(chunk)
+            yield chunk
+
+    def close(self) -> None:
+        self._stream.close()
 
     def preview(self, patience: float | None) -> Iterator[bytes]:
         """As much as comes with no pause longer than this; with None it waits."""

@@ -13,6 +13,7 @@ from streamkf.formats.times.spellings import respelled
 from streamkf.formats.times.zones import find_zone
 
 DAY = 86400.0
+SPREADSHEET_1970 = 25569  # the number that a spreadsheet gives that year's first day
 
 _DATE = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?![\d])\.?", re.ASCII)
 _EASTERN = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]")
@@ -20,7 +21,8 @@ _MONTH = re.compile(r"(\d{4})[-/](0[1-9]|1[0-2])", re.ASCII)
 _ORDINAL = re.compile(r"(\d{4})[-:](?!000)([0-2]\d\d|3[0-5]\d|36[0-6])(?=[T :]\d\d:)", re.ASCII)
 _BASIC = re.compile(r"(\d{4})(\d\d)(\d\d)(?=[T _-]\d|\d\d:)", re.ASCII)
 _CLOCK = re.compile(
-    r"(?:(\d\d?)[:h.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(\d\d)(?:(\d\d)(\d\d(?:\.\d+)?)?)?|(\d))"
+    r"(?:(\d\d?)[:h.](\d\d|(?<=:)\d)(?:[:.]((?:\d\d|(?<=:)\d)(?:[.,]\d+)?))?"
+    r"|(\d\d)(?:(\d\d)(\d\d(?:\.\d+)?)?)?|(\d))"
     r" ?(?:([AP])\.?M\.?)? ?([A-Z+-][\w+:/-]{0,40}(?: [\w+:-]{1,6})?)?",
     re.ASCII | re.IGNORECASE,
 )
@@ -34,6 +36,27 @@ _ANY_MONTH = "|".join(f"(?P<{month}>{starts})" for month, starts in _MONTH_NAMES
 _MONTH_NAME = re.compile(
     rf"(?<![^\W\d])(?:{_ANY_MONTH})[^\W\d]{{0,7}}\.?",
     re.IGNORECASE,
+)
+_NAMED_MONTH_INSIDE = re.compile(r"\s*(\d\d)[-/ ]?([^\W\d]{3,9})[-/ ]?(?=\d\d(?!\d))")
+# As English, German, French and Spanish headings write the parts.
+_LETTERS = {"d": "(?:dd?|tt|jj)", "m": "m{1,3}", "y": "(?:y{1,4}|j{2,4}|a{2,4})"}
+_ORDERS = (
+    f"(?P<{order[0]}>{'[-/._ ]?'.join(map(_LETTERS.__getitem__, order))})"
+    for order in ("dmy", "mdy", "ymd")
+)
+_ORDER = re.compile(f"(?<![a-z])(?:{'|'.join(_ORDERS)})(?![a-gi-z])", re.IGNORECASE)
+_UNITS = (
+    *(("nano", 1e-9), ("micro", 1e-6), ("milli", 1e-3), ("ms", 1e-3)),
+    *(("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", DAY)),
+)
+_SINCE = re.compile(
+    r"\b((?:nano|micro|milli|m)?s(?:ec(?:ond)?s?)?|min(?:ute)?s?|h(?:(?:ou)?rs?)?|d(?:ays?)?)"
+    r" since (\d{4}[^)\]]{4,40})",
+    re.IGNORECASE,
+)
+_LEADING = re.compile(
+    r"\[?((?P<spelled>[\w ,./-]{0,24}?\d:\d\d?(?::\d\d?(?:[.,]\d+)?)?(?: ?[AP]M|Z|[-+]\d\d:?\d\d)?)"
+    r"|\d{10,19}(?:\.\d+)?)\]?(?:\s*(?:->|[,;|>:-]))?(?:\s+|(?<=[,;|>\]]))"
 )
 _LONGEST = 64
 
@@ -70,6 +93,12 @@ def _read_clock(text: str) -> tuple[float, tzinfo | None] | None:
     return seconds, zone or None
 
 
+def hours_elapsed(text: str) -> float | None:
+    """The seconds of a stopwatch's time that is past what a day has, such as 25:10:00."""
+    match = re.fullmatch(r"(2[4-9]|[3-9]\d|\d{3,5}):([0-5]\d):([0-5]\d(?:\.\d+)?)", text, re.ASCII)
+    return match and 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3])
+
+
 def month_number(name: str) -> int | None:
     match = _MONTH_NAME.fullmatch(name.strip())
     return None if match is None else list(_MONTH_NAMES).index(match.lastgroup or "") + 1
@@ -87,6 +116,34 @@ def compact_date(digits: str) -> float:
 
 def _numeric_date(text: str) -> re.Match[str] | None:
     return _DATE.match(text.strip()) or _DATE.match(respelled(text))
+
+
+def with_century(text: str) -> str:
+    """A date that is known to start with its year.
+
+    >>> with_century("25/03/18 07:20"), with_century("25MAR18")
+    ('2025/03/18 07:20', '2025-3-18')
+    """
+    match = _numeric_date(_with_month_number(text))
+    if match is None or len(match[1]) != 2:
+        return text
+    return f"{full_year(int(match[1]))}{match.string[match.end(1) :]}"
+
+
+def _with_month_number(text: str) -> str:
+    match = _NAMED_MONTH_INSIDE.match(text)
+    month = match and month_number(match[2])
+    return f"{match[1]}-{month}-{text[match.end() :]}" if match and month else text
+
+
+def order_in_heading(heading: str) -> str | None:
+    """Which of "d", "m" and "y" comes first, if a heading spells out the form of its dates.
+
+    >>> [order_in_heading(text) for text in ("Date (M/D/YYYY)", "YYMMMDD", "TT.MM.JJ", "Ymir")]
+    ['m', 'y', 'd', None]
+    """
+    match = _ORDER.search(heading)
+    return match and match.lastgroup
 
 
 def day_first_evidence(text: str) -> bool | None:
@@ -111,7 +168,7 @@ def year_comes_first(texts: Iterable[str]) -> bool:
     (True, False)
     """
     dates: list[tuple[str, ...]] = []
-    for match in filter(None, map(_numeric_date, texts)):
+    for match in filter(None, (_numeric_date(_with_month_number(text)) for text in texts)):
         if len(match[1]) != 2 or len(match[4]) != 2 or not 1 <= int(match[3]) <= 12:
             return False
         if dates[-1:] != [date := (match[1], match[3], match[4])]:
@@ -130,6 +187,18 @@ def is_date(text: str) -> bool:
             continue
         return True
     return False
+
+
+def leading_time(line: str) -> tuple[str, str]:
+    """The time that a logger or a serial monitor put before a line, if any, and the line.
+
+    >>> leading_time("[2025-03-18 07:20:00] a=1"), leading_time("1742282400 a=1")[0]
+    (('2025-03-18 07:20:00', 'a=1'), '1742282400')
+    """
+    match = _LEADING.match(line)
+    if match and (not match["spelled"] or is_date(match[1]) or time_of_day(match[1])):
+        return match[1], line[match.end() :]
+    return "", line
 
 
 def read_date(text: str, day_first: bool | None) -> tuple[float, tzinfo | None]:
@@ -180,6 +249,22 @@ def _midnight(date: str, day_first: bool | None) -> float:
         )
     day, month = (second, first) if day_first is False else (first, second)
     return day_start(full_year(third), month, day)
+
+
+def time_origin(heading: str) -> tuple[float, float, tzinfo | None] | None:
+    """The length of the unit, the start and its zone, of a count such as CF's times are.
+
+    >>> time_origin("time (hours since 1970-01-02 00:00:00)")
+    (3600.0, 86400.0, None)
+    """
+    match = _SINCE.search(heading)
+    if match is None:
+        return None
+    try:
+        start, zone = read_date(re.sub(r"(?<=:\d\d) (?=\d\d?:\d\d$)", " +", match[2].strip()), None)
+    except (BadRecord, Ambiguous):
+        return None
+    return next(size for unit, size in _UNITS if match[1].lower().startswith(unit)), start, zone
 
 
 def _read_month_name(text: str) -> tuple[float, tzinfo | None] | None:

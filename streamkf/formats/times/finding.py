@@ -3,36 +3,64 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
 from streamkf.formats.text.names import DERIVED, find_any, fold, leaf, word_set, words
 from streamkf.formats.text.numbers import MARKERS, is_number
-from streamkf.formats.times.dates import compact_date, is_date, time_of_day
-from streamkf.formats.times.parts import PARTS, is_named, parts_by_name, parts_by_value
+from streamkf.formats.times.dates import compact_date, hours_elapsed, is_date, time_of_day
+from streamkf.formats.times.parts import (
+    PARTS,
+    is_named,
+    leading_parts,
+    parts_by_name,
+    parts_by_value,
+)
 from streamkf.formats.times.spellings import respelled, without_day
 from streamkf.formats.times.zones import find_zone, zone_in_cell
 
 Samples = Mapping[str, Sequence[Any]]  # some values of each field, by its name
-Roles = dict[str, int]  # "moment", "clock", "zone", "week", "of_week" or one of PARTS: its field
+# The field of each: "moment", "days" (a spreadsheet's), "clock", "hhmm", "zone", "week", "of_week",
+# and those of PARTS.
+Roles = dict[str, int]
 
+_SINCE_START = ("elapsed", "millis", "seconds", "secs", "micros")
+# These serve as a table's clock if it has no other. In a message they are notes on its sender.
+_RUNNING = ("uptime", "runtime", "duration", "ms", "s", "sec", "mins", "minutes", "hours")
 # In order of preference.
 _MOMENTS = (
     *("timestamp", "datetime", "time", "tst", "ts", "receivedat", "epoch", "unixtime", "unix"),
     *("utc", "zeitstempel", "datumzeit", "fechahora", "datahora", "dateheure", "horodatage"),
     *("messdatum", "messdatumbeginn", "date", "datum", "data", "fecha", "zeit", "valid", "dt"),
     *("observedat", "measuredat", "recordedat", "createdat", "lastseen", "lastupdated"),
-    *("lastchanged", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm", "elapsed", "millis", "seconds", "t"),
+    *(
+        "lastchanged",
+        "yyyymmdd",
+        "yyyymmddhh",
+        "yyyymmddhhmm",
+        "dateutc",
+        "timeutc",
+        "datetimeutc",
+    ),
+    *_SINCE_START,
+    "t",
 )
 _ONLY_AS_TEXT = ("data", "valid", "dt", "lastseen", "lastupdated", "lastchanged")
 _BOOKKEEPING = word_set("modified updated changed created edited exported retrieved")
 _QUALIFIERS = word_set(
     "utc gmt local lst ldt iso unix epoch gps obs observation sample measurement elapsed of s sec "
-    "secs seconds ms millis us micros ns nanos start medicao"
+    "secs seconds ms millis us micros ns nanos start medicao since rtm"
 )
 _CLOCKS = (
     *("time", "hora", "uhrzeit", "zeit", "heure", "ora", "tijd", "hhmm", "hhmmss", "hrmn"),
     *("hourminute", "hour", "hh", "hr", "utc"),
+)
+_TIME_WORDS = word_set("time timestamp datetime date epoch ts zeit datum fecha tijd tid")
+# Of a time that is not the reading's own.
+_OTHER_EVENTS = _BOOKKEEPING | word_set(
+    "last next max min sunrise sunset boot installed expires expiry end until zone response"
 )
 _WEEKS = ("gpsweek", "gpstweek", "utcweek", "jstweek")
 _OF_WEEK = ("tow", "sow", "gpstow", "gpssow", "gpsseconds", "timeofweek", "secondsofweek")
@@ -56,6 +84,27 @@ def is_time_name(name: str) -> bool:
     return bare_name(name) in _MOMENTS[:-1] or bare_name(name) in (*_CLOCKS, *PARTS["year"])
 
 
+def holds_time(name: str, cell: object) -> bool:
+    """Whether one field of one record, taken alone, has the name and the look of a time."""
+    if type(cell) not in (str, int, float, datetime) or not _is_about_time(name):
+        return False
+    kind = _kind_of(str(cell)[:100])
+    if kind == "number":
+        return _is_epoch([str(cell)]) or bare_name(name) in ("timestamp", "time", "ts")
+    return kind != "text"
+
+
+@lru_cache(maxsize=4096)
+def _is_about_time(name: str) -> bool:
+    return bare_name(name) in (*_MOMENTS, "x") or _hints_at_time(leaf(name), loosely=True)
+
+
+def kind_of_time(values: Sequence[Any]) -> str | None:
+    """One of "moment", "date" and "clock", if most of a field's values look like that."""
+    kind = _kind(texts_of(values[:20]))
+    return kind if kind in ("moment", "date", "clock") else None
+
+
 def texts_of(values: Sequence[Any]) -> list[str]:
     """The values that are present, as text."""
     texts = (str(value).strip() for value in values if value is not None)
@@ -74,7 +123,12 @@ def find_time(
         (i for i in kinds if bare_name(names[i]) in _MOMENTS),
         key=lambda i: (leaf(names[i]) != names[i] and names[i].count("."), _rank(names[i])),
     )
-    unnamed = [i for i in kinds if i not in named and (table or _hints_at_time(names[i]))]
+    unnamed = [
+        i
+        for i in kinds
+        if i not in named and (table or _hints_at_time(names[i], loosely=len({*texts[i]}) > 1))
+    ]
+    unnamed.sort(key=lambda i: not table and not _hints_at_time(names[i], loosely=False))
     numeric = [
         i for i in named if kinds[i] == "number" and _counts_time(names[i], texts[i], live=live)
     ]
@@ -108,7 +162,7 @@ def find_time(
             roles["millisecond"] = after
     elif whole_day:
         roles = parts
-        if clocks and "minute" not in parts:
+        if clocks and not {"minute", "hhmm"} & {*parts}:
             roles.pop("hour", None)
             roles["clock"] = clocks[0]
     elif numeric and (not dates or _is_epoch(texts[numeric[0]])):
@@ -121,6 +175,8 @@ def find_time(
         roles = parts if "month" in parts else {"moment": parts["year"]}
     elif rest := [i for i in clocks if kinds[i] == "clock" and not live]:
         roles = {"clock": rest[0]}
+    elif rest := [i for i in kinds if _keeps_time(names[i], kinds[i], texts[i], table=table)]:
+        roles = {"moment": rest[0]}
     else:
         # A time that is absent or damaged in the sample may be sound further on.
         rest = [i for i in named if kinds[i] in ("none", "text")]
@@ -136,8 +192,12 @@ def assign_time(names: Sequence[str], samples: Samples, given: Sequence[int]) ->
     fields = [i for i in given if i not in zones]
     roles = find_time(names, samples, fields, table=True, live=False)
     if {i for role, i in roles.items() if role != "zone"} != set(fields):
+        rows = list(zip(*(texts[i] for i in fields), strict=False))
         if len(fields) > 2 and _kind(texts[fields[0]]) == "number":
-            order = [role for role in PARTS if role != "day_of_year"]
+            order = leading_parts(rows, len(fields))
+            if len(order) < len(fields):
+                skipped = ("month", "day") if "day_of_year" in order else ("day_of_year",)
+                order = [role for role in PARTS if role not in skipped]
         else:
             order = ["moment", "clock"] if len(fields) <= 2 else ["moment", *list(PARTS)[4:]]
         roles = _with_zone(dict(zip(order, fields, strict=False)), names, samples, table=False)
@@ -163,8 +223,12 @@ def _rank(name: str) -> int:
     return _MOMENTS.index(bare_name(name))
 
 
-def _hints_at_time(name: str) -> bool:
-    return "." not in name and words(name)[-1:] in (["time"], ["timestamp"], ["date"], ["at"])
+def _hints_at_time(name: str, *, loosely: bool) -> bool:
+    """By its last word; or `loosely`, for a field that is seen to change, by any."""
+    own = words(name)
+    if loosely and _TIME_WORDS.intersection(own) and not _OTHER_EVENTS.intersection(own):
+        return True
+    return "." not in name and own[-1:] in (["time"], ["timestamp"], ["date"], ["at"])
 
 
 def _kind(texts: Sequence[str]) -> str:
@@ -180,8 +244,8 @@ def _kind_of(text: str) -> str:
     if is_number(text):
         return "number"
     if is_date(text):
-        return "moment" if re.search(r"\d:\d\d|\dT\d|[-/.]\d+ \d", respelled(text)) else "date"
-    return "clock" if time_of_day(text) else "text"
+        return "moment" if re.search(r"\d:\d|\dT\d|[-/.]\d+ \d", respelled(text)) else "date"
+    return "clock" if time_of_day(text) or hours_elapsed(text) else "text"
 
 
 def _floats(texts: Sequence[str]) -> list[float]:
@@ -207,7 +271,7 @@ def _counts_time(name: str, texts: Sequence[str], *, live: bool) -> bool:
         return True
     if bare_name(name) in _ONLY_AS_TEXT:
         return False
-    if bare_name(name) not in ("t", "seconds", "elapsed", "millis", "ts"):
+    if bare_name(name) not in ("t", "ts", *_SINCE_START):
         return True
     values = _floats(texts)
     if live or leaf(name).startswith("T") or not values:
@@ -218,13 +282,24 @@ def _counts_time(name: str, texts: Sequence[str], *, live: bool) -> bool:
     return values[-1] > values[0] and rises >= 0.8 * (len(values) - 1) - 1
 
 
+def _keeps_time(name: str, kind: str, texts: Sequence[str], *, table: bool) -> bool:
+    """Moments that change from record to record, or a table's count of the time since a start."""
+    if kind == "moment":
+        return len(set(texts)) > max(1, len(texts) / 2) and _OTHER_EVENTS.isdisjoint(words(name))
+    own, values = {*words(name)}, _floats(texts)
+    in_seconds = re.search(r"[(\[](?:m?s|secs?|seconds|min)[)\]]", name, re.IGNORECASE)
+    hinted = in_seconds or bare_name(name) in _RUNNING or {"time", "elapsed", "since"} & own
+    steady = all(later > earlier for earlier, later in pairwise(values))
+    return table and bool(hinted) and len(values) > 2 and steady
+
+
 def _ticks(name: str, texts: Sequence[str]) -> bool:
     """Whether numbers under an unknown name are compact dates, or an epoch that it hints at."""
     if len(set(texts)) < 2 or {"id", "no", "number"} & {*words(name)}:
         return False
     if all(len(text) >= 8 and not math.isnan(compact_date(text)) for text in texts):
         return True
-    return _is_epoch(texts) and bool({"time", "timestamp", "epoch", "date"} & {*words(name)})
+    return _is_epoch(texts) and bool(_TIME_WORDS.intersection(words(name)))
 
 
 def _with_zone(roles: Roles, names: Sequence[str], samples: Samples, *, table: bool) -> Roles:

@@ -4,28 +4,35 @@ import re
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
-from streamkf.formats.text.names import fold, leaf
+from streamkf.formats.text.names import fold, leaf, words
 
 PARTS = {
     "year": ("year", "yyyy", "yy", "yr", "jahr", "ano", "annee"),
     "month": ("month", "mm", "mo", "mon", "monat", "mes", "mois"),
     "day": ("day", "dd", "dy", "da", "tag", "dia", "jour"),
-    "day_of_year": ("doy", "dayofyear", "jday", "julianday", "yday", "jd"),
+    "day_of_year": ("doy", "dayofyear", "jday", "julianday", "yday", "jd", "julian", "julday"),
     "hour": ("hour", "hh", "hr", "stunde", "hora", "heure"),
     "minute": ("minute", "mm", "mn", "mi", "min", "minuto"),
     "second": ("second", "ss", "sec", "sekunde"),
     "millisecond": ("millisecond", "milliseconds", "ms", "msec"),
 }
 _FOLLOWS = {"minute": "hour", "second": "minute", "millisecond": "second"}
-_RANGES = (
-    *(("year", 1700, 2100), ("month", 1, 12), ("day", 1, 31)),
-    *(("hour", 0, 24), ("minute", 0, 59), ("second", 0, 60)),
+_RANGES = {
+    "year": (1700, 2100), "month": (1, 12), "day": (1, 31), "day_of_year": (1, 366),
+    "hour": (0, 24), "hhmm": (0, 2400), "minute": (0, 59), "second": (0, 60),
+}  # fmt: skip
+_CALENDARS = (
+    ("year", "month", "day", "hour", "minute", "second"),
+    ("year", "day_of_year", "hour", "minute", "second"),
+    ("year", "day_of_year", "hhmm", "second"),
 )
 _ENOUGH = 8  # rows, before their values outweigh their names
 
 
 def is_named(name: str, part: str) -> bool:
-    return fold(leaf(name)) in PARTS[part]
+    """Campbell's software adds RTM to the name of each part."""
+    own = words(name)
+    return ("".join(own[:-1]) if own[-1:] == ["rtm"] else fold(leaf(name))) in PARTS[part]
 
 
 def parts_by_name(names: Sequence[str], among: Sequence[int]) -> dict[str, int]:
@@ -34,7 +41,7 @@ def parts_by_name(names: Sequence[str], among: Sequence[int]) -> dict[str, int]:
     for index in among:
         for part in PARTS:
             follows = part not in _FOLLOWS or _FOLLOWS[part] in roles
-            if is_named(names[index], part) and part not in roles and follows:
+            if part not in roles and follows and is_named(names[index], part):
                 roles[part] = index
                 break
     if "day" in roles and "month" not in roles:
@@ -43,16 +50,28 @@ def parts_by_name(names: Sequence[str], among: Sequence[int]) -> dict[str, int]:
 
 
 def leading_parts(rows: Sequence[Sequence[str]], most: int) -> list[str]:
-    """Year, month and day in the first cells, and finer parts until the rows differ."""
-    parts: list[str] = []
-    for name, low, high in _RANGES[:most]:
-        distinct = len({tuple(row[: len(parts)]) for row in rows}) == len(rows)
-        cells = [row[len(parts)].strip() if len(row) > len(parts) else "" for row in rows]
-        fit = all(re.fullmatch("[0-9]{1,4}", cell) and low <= int(cell) <= high for cell in cells)
-        if not fit or (len(parts) >= 3 and distinct):
-            break
-        parts.append(name)
-    return parts if len(parts) >= 3 else []
+    """A date in the first cells, and finer parts until the rows differ.
+
+    >>> leading_parts([["2024", "258", "1830", "7"], ["2024", "258", "1900", "8"]], 4)
+    ['year', 'day_of_year', 'hhmm']
+    """
+    for calendar in _CALENDARS:
+        parts: list[str] = []
+        for part in calendar[:most]:
+            distinct = len({tuple(row[: len(parts)]) for row in rows}) == len(rows)
+            cells = [row[len(parts)].strip() if len(row) > len(parts) else "" for row in rows]
+            if not all(_can_be(part, cell) for cell in cells) or (len(parts) >= 3 and distinct):
+                break
+            parts.append(part)
+        if len(parts) >= 3:
+            return parts
+    return []
+
+
+def _can_be(part: str, cell: str) -> bool:
+    low, high = _RANGES[part]
+    whole = re.fullmatch("[0-9]{1,4}", cell) is not None
+    return whole and low <= int(cell) <= high and (part != "hhmm" or int(cell) % 100 < 60)
 
 
 def parts_by_value(columns: Mapping[int, Sequence[str]], *, moves: bool) -> dict[str, int]:
@@ -61,7 +80,7 @@ def parts_by_value(columns: Mapping[int, Sequence[str]], *, moves: bool) -> dict
     `moves` says that another column has the time of day, so that these may stand still.
     """
     for start in columns:
-        run = list(takewhile(columns.__contains__, range(start, start + len(_RANGES))))
+        run = list(takewhile(columns.__contains__, range(start, start + len(_CALENDARS[0]))))
         rows = list(zip(*(columns[index] for index in run), strict=False))
         if len(rows) >= _ENOUGH and (parts := leading_parts(rows, len(run))):
             times = [tuple(map(int, row[: len(parts)])) for row in rows]

@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from datetime import UTC, datetime, tzinfo
+from itertools import pairwise
 from typing import Any
 
 from streamkf.formats.problems import Ambiguous, BadRecord, listed, shown
@@ -11,10 +13,17 @@ from streamkf.formats.text.names import words
 from streamkf.formats.text.numbers import is_plain
 from streamkf.formats.times import dates
 from streamkf.formats.times.dates import DAY
-from streamkf.formats.times.finding import EPOCH_AT_LEAST, Roles, Samples, bare_name, texts_of
+from streamkf.formats.times.finding import (
+    EPOCH_AT_LEAST,
+    Roles,
+    Samples,
+    bare_name,
+    kind_of_time,
+    texts_of,
+)
 from streamkf.formats.times.gps_time import FIRST_WEEK, WEEK
 from streamkf.formats.times.iso import day_start, epoch_seconds
-from streamkf.formats.times.spellings import respelled, without_day
+from streamkf.formats.times.spellings import without_day
 from streamkf.formats.times.zones import WallClock, find_zone, zone_in_cell
 from streamkf.records import Stamp
 
@@ -22,12 +31,10 @@ _UNITS = {
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e3),
     **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e6),
     **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e9),
-    **dict.fromkeys(("min", "minutes"), 1 / 60),
-    **dict.fromkeys(("h", "hours"), 1 / 3600),
+    **dict.fromkeys(("min", "mins", "minutes"), 1 / 60),
+    **dict.fromkeys(("h", "hrs", "hours"), 1 / 3600),
 }
 _EPOCH_NAMES = ("timestamp", "time", "datetime", "ts", "tst", "t", "epoch", "unix", "unixtime")
-_SPREADSHEET_1970 = 25569  # days
-_SHORT_YEAR = re.compile(r"\s*([0-9]{2})(?=[-/.])")
 _DOTTED = re.compile(r"\d\d?\. ?\d\d?\. ?\d\d")
 _SPAN = re.compile(r"(\d\d?):(\d\d) ?[-–] ?(\d\d?):(\d\d)", re.ASCII)
 _LONGEST_SPAN = 360  # minutes
@@ -39,7 +46,8 @@ _ZONE_IN_NAME = re.compile(r"(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?|(?<![A-Za-z])[A-Z
 
 
 class TimeReader:
-    """`more(index)` gives a field's later values, for what the samples leave open."""
+    """`more(index)` gives a field's later values, for what the samples leave open. `units` has what
+    a table says under a column's name."""
 
     def __init__(
         self,
@@ -52,11 +60,13 @@ class TimeReader:
         more: Callable[[int], Iterable[Any]] | None,
         *,
         table: bool,
+        units: Mapping[int, str],
     ) -> None:
         self.roles, self._wall = roles, wall
         self._names = [names[index] for index in roles.values()]
-        self._moment = roles.get("moment", -1)
-        self._alone = list(roles) == ["moment"]
+        self._moment = roles.get("moment", roles.get("days", -1))
+        self._alone = list(roles) in (["moment"], ["days"])
+        self._is_dateless = self._moment < 0 and "year" not in roles
         self._day_first = day_first
         self._zone_given = timezone is not None
         self._days, self._last_clock = 0, 0.0
@@ -66,21 +76,44 @@ class TimeReader:
 
         name = names[self._moment] if self._moment >= 0 else ""
         texts = texts_of(samples.get(name, ())) if self._moment >= 0 else []
+        heading = f"{name} {units.get(self._moment, '')}"
+        self._origin, self._order = dates.time_origin(heading), dates.order_in_heading(heading)
         self._form = _numeric_form(name, texts, alone=self._alone, table=table)
-        units = words(name.replace("(", " ").replace("[", " "))
-        self._per_second = next((_UNITS[word] for word in units if word in _UNITS), 0.0)
+        if self._origin or "days" in roles:
+            self._form = "counted from a date" if self._origin else "spreadsheet days"
+        own = words(heading.replace("(", " ").replace("[", " "))
+        self._per_second = next((_UNITS[word] for word in own if word in _UNITS), 0.0)
+        if self._order or "hh" in own:  # then `ms` is a part of the form
+            self._per_second = 0.0
         counts = bool(texts) and is_plain(texts[0].replace(",", "."))
         self._numeric = counts and self._form == "epoch"
         self._ordered = any(map(dates.needs_order, texts[:20]))
         self._dotted = bool(texts) and _DOTTED.match(texts[0]) is not None
-        self._year_first = self._day_first is None and dates.year_comes_first(texts)
+        self._year_first = day_first is None and (
+            self._order == "y" or (self._order is None and dates.year_comes_first(texts))
+        )
         if self._day_first is None:
             self._day_first = _order_of(texts)
         if self._day_first is None and self._ordered and more is not None:
             self._day_first = _order_of(more(self._moment))
-        clock = names[roles["clock"]] if "clock" in roles else ""
+        if self._day_first is None and self._order:
+            self._day_first = self._order == "d"
+        self._clock_index = roles.get("clock", roles.get("hhmm", -1))
+        clock = names[self._clock_index] if self._clock_index >= 0 else ""
         clocks = texts_of(samples.get(clock, ()))
-        self._clock_digits, self._spans = _clock_digits(clock, clocks), _are_spans(clocks)
+        self._clock_digits = 4 if "hhmm" in roles else _clock_digits(clock, clocks)
+        self._spans = _are_spans(clocks)
+
+    def tried_on(self, rows: Iterable[Sequence[Any]]) -> list[float]:
+        """The rows' times, with NaN for each that is none. Nothing is learned from them."""
+        trial, times = copy(self), []
+        trial._wall = WallClock()
+        for row in rows:
+            try:
+                times.append(trial.read(row, "", None)[0])
+            except (BadRecord, Ambiguous, IndexError):
+                times.append(math.nan)
+        return times
 
     @property
     def plain(self) -> tuple[int, float | None] | None:
@@ -88,6 +121,15 @@ class TimeReader:
         if not self._alone or self._form != "epoch":
             return None
         return self._moment, self._per_second if self._numeric else None
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return self._day_first is None and (self._ordered or self._form == "six digits")
+
+    def has_only_days(self, samples: Samples) -> bool:
+        """Whether it tells no time of day."""
+        dated = len(self._names) == 1 and kind_of_time(samples.get(self._names[0], ())) == "date"
+        return dated or self.roles.keys() <= {"year", "month", "day", "day_of_year"}
 
     def describe(self) -> str:
         if self._numeric and self._alone:
@@ -118,10 +160,13 @@ class TimeReader:
             stamp = _as_number(cell)
             if stamp is None:
                 if self._year_first:
-                    cell = _with_century(str(cell))
+                    cell = dates.with_century(str(cell))
                 seconds, zone = dates.read_date(str(cell), self._day_first)
                 if self._ordered and self._day_first is None:
                     self._day_first = dates.day_first_evidence(str(cell))
+            elif self._origin:
+                unit, start, zone = self._origin
+                seconds = _checked(epoch_seconds(round(start + unit * stamp, 3), 1), cell)
             elif self._form != "epoch":
                 seconds = self._numeric_date(stamp, str(cell).strip())
             elif self._numeric or abs(stamp) >= EPOCH_AT_LEAST or not isinstance(cell, str):
@@ -132,7 +177,7 @@ class TimeReader:
             seconds = self._midnight(cells) if "year" in roles else 0.0
         if not self._alone:
             of_day, clock_zone = self._time_of_day(cells)
-            if self._moment < 0 and "year" not in roles:
+            if self._is_dateless:
                 return self._without_date(of_day)
             seconds += of_day
             zone = zone or clock_zone or self._zone_of(cells)
@@ -142,15 +187,17 @@ class TimeReader:
     def _numeric_date(self, number: float, text: str) -> float:
         if self._form == "spreadsheet days":
             inside = 0 < number < 1e6
-            return _checked(round((number - _SPREADSHEET_1970) * DAY) if inside else math.nan, text)
+            return _checked(
+                round((number - dates.SPREADSHEET_1970) * DAY) if inside else math.nan, text
+            )
         if self._form == "compact digits":
             return _checked(dates.compact_date(text), text)
         if self._day_first is None:
             raise Ambiguous(
                 f"{shown(text)} could be DDMMYY or YYMMDD; give --day-first or --month-first"
             )
-        first, month, last = (_whole(number // scale % 100) for scale in (10000, 100, 1))
-        year, day = (last, first) if self._day_first else (first, last)
+        order = "dmy" if self._day_first else "mdy" if self._order == "m" else "ymd"
+        year, month, day = (_whole(number // 100 ** (2 - order.index(p)) % 100) for p in "ymd")
         return _checked(day_start(dates.full_year(year), month, day), text)
 
     def _midnight(self, cells: Sequence[Any]) -> float:
@@ -165,7 +212,8 @@ class TimeReader:
 
     def _time_of_day(self, cells: Sequence[Any]) -> tuple[float, tzinfo | None]:
         roles = self.roles
-        seconds, zone = self._clock(cells[roles["clock"]]) if "clock" in roles else (0.0, None)
+        index = self._clock_index
+        seconds, zone = self._clock(cells[index]) if index >= 0 else (0.0, None)
         for role, unit, most in _PARTS_OF_A_DAY:
             if role in roles:
                 seconds += unit * _within(cells[roles[role]], 0, most)
@@ -180,9 +228,13 @@ class TimeReader:
                 return 3600 * _within(text, 0, 24), None
             if self._clock_digits == 0:
                 return round(DAY * _within(text, 0, 1)), None
+            if self._clock_digits == 1:
+                return _within(text, 0, DAY), None
             whole, point, fraction = text.partition(".")
             text = whole.zfill(self._clock_digits) + point + fraction
         found = dates.time_of_day(text) or dates.time_of_day(without_day(text))
+        if found is None and self._is_dateless and (elapsed := dates.hours_elapsed(text)):
+            return elapsed, None
         if found is None:
             raise BadRecord(f"{shown(text)} is not a time of day")
         return found
@@ -230,11 +282,6 @@ def _month(cell: object) -> int:
     return dates.month_number(str(cell)) or _whole(cell)
 
 
-def _with_century(text: str) -> str:
-    short = _SHORT_YEAR.match(text) or _SHORT_YEAR.match(respelled(text))
-    return f"{dates.full_year(int(short[1]))}{short.string[short.end() :]}" if short else text
-
-
 def _are_spans(texts: Sequence[str]) -> bool:
     """Whether 10:00-10:30 ends at 10:30, and is not in a zone that far west: the end moves too."""
     spans = {tuple(map(int, span.groups())) for span in map(_SPAN.fullmatch, texts) if span}
@@ -277,19 +324,30 @@ def _numeric_form(name: str, texts: Sequence[str], *, alone: bool, table: bool) 
     if all(1 <= day <= 80_000 for day in days) and min(days) >= 10_000:
         on_seconds = all(abs(day * DAY - round(day * DAY)) < 0.05 for day in days)
         long_fraction = any(len(text.partition(".")[2]) >= 6 for text in texts)
-        if (
-            dated
-            or bare_name(name) == "datetime"
-            or (on_seconds and long_fraction and len(days) > 2)
-        ):
+        exact = on_seconds and long_fraction and len(days) > 2
+        if dated or bare_name(name) == "datetime" or exact or _step_as_days(days):
             return "spreadsheet days"
     return "epoch"
 
 
+def _step_as_days(values: Sequence[float]) -> bool:
+    """Whether they step by a part of a day that is round in minutes and in no decimal unit."""
+    steps = sorted(abs(later - earlier) for earlier, later in pairwise(values))
+    if len(steps) < 8 or not steps[len(steps) // 2]:
+        return False
+    usual = [step for step in steps if abs(step / steps[len(steps) // 2] - 1) < 0.3]
+    minutes = 1440 * sum(usual) / len(usual)
+    return any(abs(minutes / own - 1) < 0.005 for own in (1, 2, 5, 6, 10, 15, 20, 30, 60, 120))
+
+
 def _clock_digits(name: str, texts: Sequence[str]) -> int:
-    """How a numeric time of day is written: 2 for hours, 4 hhmm, 6 hhmmss, 0 a part of a day."""
+    """How a numeric time of day is written: 2 for hours, 4 hhmm, 6 hhmmss, 1 seconds, and
+    0 for a part of a day."""
     numbers = [text for text in texts if is_plain(text)]
     longest = max((len(text.partition(".")[0]) for text in numbers), default=0)
+    past_59 = sum(abs(float(text)) % 100 >= 60 for text in numbers if len(text) < 20)
+    if past_59 > 1 + len(numbers) / 10 or re.search(r"[(\[_ ]s(ec(ond)?s?)?[)\]]?$", name):
+        return 1
     if longest > 4 or bare_name(name) == "hhmmss":
         return 6
     if longest > 2 or bare_name(name) in ("hhmm", "hrmn", "hourminute"):

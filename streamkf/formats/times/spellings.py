@@ -4,7 +4,7 @@ import re
 
 from streamkf.formats.text.numbers import unquoted
 
-_CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?"
+_CLOCK = r"\d\d?:\d\d?(?::\d\d?(?:\.\d+)?)?"
 _REWRITES = [
     (re.compile(pattern, re.IGNORECASE), replacement)
     for pattern, replacement in (
@@ -23,6 +23,7 @@ _REWRITES = [
         (r" (\d\d?)\.(\d\d)\.(\d\d)(?!\d)", r" \1:\2:\3"),
         (r"(\d:\d\d:\d\d):(\d{3})$", r"\1.\2"),
         (r" del? ", " "),
+        (r"(?<=\d) \((?:mo|tu|we|th|fr|sa|su)[a-z]{1,7}\)(?= \d)", ""),
     )
 ]
 # Spreadsheets and data frames give a time of day the first day of their calendars.

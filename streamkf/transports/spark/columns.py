@@ -16,6 +16,7 @@ from streamkf.formats.fields.assembler import Assembler
 from streamkf.formats.fields.schema import Context, Schema
 from streamkf.formats.fields.values import ValueReader
 from streamkf.formats.problems import BadRecord, shown
+from streamkf.formats.report import ReadingReport
 from streamkf.formats.text.numbers import SENTINELS, Numbers
 from streamkf.formats.times.finding import is_time_name
 from streamkf.records import DEFAULT_KEY, Readings
@@ -45,13 +46,15 @@ class Table:
         def place(row: int) -> str:
             return f"key {shown(keys[row])}"
 
-        reader = ValueReader(self.selection, ReadOptions(), reject, place, lenient=True)
+        reader = ValueReader(
+            self.selection, ReadOptions(), reject, place, ReadingReport(), lenient=True
+        )
         for start in range(0, len(rows), _CHUNK):
             part = rows.iloc[start : start + _CHUNK]
             cells = (self._cells(part[str(index)]) for index in range(len(self.names)))
             records = [dict(zip(self.names, row, strict=True)) for row in zip(*cells, strict=True)]
             if start == 0:
-                reader.preview(records)
+                reader.preview((row, record, None) for row, record in enumerate(records))
             reader.add_all(records, start, None)
         for block in reader.drain():
             lines = np.asarray(block.lines)
@@ -141,7 +144,7 @@ def _schema(
     samples = {name: [sample(name, kind)] for name, (_, kind) in leaves.items()}
     context = Context(selection, ReadOptions(), Numbers())
     schema = Schema(list(leaves), samples, context, table=True)
-    schema.spare = tuple(name for name in schema.spare if name != order)
+    schema.ignored = [order] if order else []
     channels = Assembler(context).choose(schema)
     asked = zip(selection.wanted or channels, schema.columns(channels).indexes, strict=False)
     others = [*zip(selection.inputs, schema.inputs, strict=True), (selection.sigma, schema.sigma)]

@@ -53,7 +53,7 @@ class Grouping:
     def _encoded(
         self, bucket: Bucket, chunks: Iterator[pd.DataFrame], *, finish: bool
     ) -> Iterator[pd.DataFrame]:
-        encoder, waiting = make_encoder(self.output_format), []
+        encoder, waiting = make_encoder(self.output_format, for_messages=True), []
         with self.reports.gathering() as report:
             for block in self._estimates(bucket, chunks, report, finish=finish):
                 waiting += encoder.messages(self.adjust(block) if self.adjust else block)

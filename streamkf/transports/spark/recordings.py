@@ -92,7 +92,7 @@ class Recordings:
                 raise InputError(f"it is larger than {_MOST_BYTES >> 20} MiB; split it or gzip it")
             wanted = self.selection.wanted
             text = Text(ByteSource(io.BytesIO(content), name), self.options.encoding, wanted)
-            form = sniff(text, self.options.format, len(wanted))
+            form = sniff(text, self.options.format, self.selection)
             # A key that is a field can span topics, so it has to be known before the shuffle.
             if form == "recording" and not self.selection.key:
                 yield from self._cut_messages(text, report.reject)

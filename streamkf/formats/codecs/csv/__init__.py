@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 from streamkf.formats.codec import Codec, Input, Payload
 from streamkf.formats.codecs.csv.records import read_records
@@ -14,6 +15,9 @@ from streamkf.formats.text.numbers import is_number, is_plain
 from streamkf.formats.times.ordering import oldest_first
 from streamkf.records import Readings
 
+if TYPE_CHECKING:
+    from streamkf.formats.codecs.csv.layout import TableLayout
+
 
 def _matches_line(line: str) -> bool:
     # With a checksum, it is the end of a sentence: a serial line is often joined in the middle.
@@ -24,11 +28,11 @@ def _matches_line(line: str) -> bool:
     return is_number(line) or (len(cells) > 1 and (dated or any(map(is_plain, cells))))
 
 
-def _read(input: Input) -> Iterator[Readings]:
-    from streamkf.formats.codecs.csv.reader import read_table
+def read_table(input: Input, layout: "TableLayout | None" = None) -> Iterator[Readings]:
+    from streamkf.formats.codecs.csv.opening import open_table
 
-    blocks = read_table(input.text, input.selection, input.options, input.reject, input.arrival)
-    return oldest_first(blocks, input.text.source, least=1)
+    if table := open_table(input, layout):
+        yield from oldest_first(table.blocks(), input.text.source, least=1)
 
 
 def _matches_payload(payload: Payload) -> bool:
@@ -42,7 +46,7 @@ def _matches_payload(payload: Payload) -> bool:
 
 
 def _read_payload(reader: ValueReader, payload: Payload) -> None:
-    from streamkf.formats.codecs.csv.reader import table_records
+    from streamkf.formats.codecs.csv.opening import table_records
 
     for record in table_records(payload.text, reader.selection, reader.options):
         reader.add(record, payload.line, payload.topic, payload.arrival)
@@ -50,7 +54,7 @@ def _read_payload(reader: ValueReader, payload: Payload) -> None:
 
 CODEC = Codec(
     matches_line=_matches_line,
-    read=_read,
+    read=read_table,
     read_records=read_records,
     matches_payload=_matches_payload,
     payload_reader=lambda reader: partial(_read_payload, reader),

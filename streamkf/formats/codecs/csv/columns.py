@@ -1,30 +1,18 @@
 """What a sample of rows tells about a table's columns."""
 
-import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
-from itertools import islice, pairwise
+from collections.abc import Container, Iterable, Mapping, Sequence
+from itertools import islice, pairwise, zip_longest
 
 from streamkf.formats.codecs.csv.cells import kind_of
 from streamkf.formats.options import Selection
-from streamkf.formats.problems import shown
-from streamkf.formats.text.names import find_any
 from streamkf.formats.text.numbers import Numbers, decimal_evidence, is_plain
 from streamkf.formats.times.parts import leading_parts
 
-_log = logging.getLogger("streamkf")
-
 Cells = Sequence[str]
 
-# Fill values that no table holds as readings, and those that one may hold.
-TABLE_SENTINELS = ("-99.9", "-99.99", "9999.9", "9999.99", "-32768")
-_DOUBTFUL = (-99.0, 999.0, 999.9, 999.99, 9999.0, 99999.0, 99999.9, 999999.0)
-_FAR = 0.4  # of a run of nines: what the readings stay below
-_STRAYS = 1  # values near it that may be spikes
 _MOST_SEARCHED = 200_000  # rows
-_SENSORS = ("station", "stationid", "stationsid", "siteno", "site", "siteid", "stn", "sensor")
-_SENSORS_TOO = ("sensorid", "device", "deviceid", "node", "nodeid", "entityid", "mmsi", "id")
 
 
 def distinct_names(header: Cells) -> list[str]:
@@ -35,6 +23,18 @@ def distinct_names(header: Cells) -> list[str]:
         seen[name] += 1
         names.append(f"{name} {seen[name]}" if name and seen[name] > 1 else name)
     return names
+
+
+def numbered(header: Cells, contents: Cells) -> list[str]:
+    """A column that has something in it, but no name, goes by its number."""
+    pairs = zip_longest(header, contents, fillvalue="")
+    return [name or f"column{n}" * bool(cell) for n, (name, cell) in enumerate(pairs, 1)]
+
+
+def usual_lengths(rows: Sequence[Cells]) -> set[int]:
+    """Those that too many rows have, for them to have been cut short by accident."""
+    counts = Counter(map(len, rows))
+    return {length for length, count in counts.items() if count >= max(3, len(rows) / 100)}
 
 
 def invented_names(rows: Sequence[Cells], width: int, selection: Selection) -> list[str]:
@@ -74,48 +74,6 @@ def find_decimal(rows: Sequence[Cells], later: Iterable[Cells]) -> str | None:
     return None if found[","] and found["."] else "," if found[","] else "."
 
 
-class FarNines(Collection[float]):
-    """The runs of nines in a column that lie far outside all its other values.
-
-    A flood may pass through 999 after a calm sample, so when one is first met, `whole()` gives
-    the rest of the column to be sure.
-    """
-
-    def __init__(
-        self, name: str, sample: Sequence[str], whole: Callable[[], Iterable[str]], numbers: Numbers
-    ) -> None:
-        self._name, self._whole, self._numbers = name, whole, numbers
-        self._verdicts: dict[object, bool] = {}
-        others = set(self._others(set(sample)))
-        values = set(map(numbers.read_or_none, set(sample)))
-        # One that the sample does not show needs a wider margin, and a column that is no count.
-        unseen = 0.1 if len(others) >= 50 and not all(v.is_integer() for v in others) else 0.0
-        top = max(others) if len(others) >= 2 else math.inf
-        self._suspects = [v for v in _DOUBTFUL if top < (_FAR if v in values else unseen) * abs(v)]
-
-    def __iter__(self) -> Iterator[float]:
-        return iter(self._suspects)
-
-    def __len__(self) -> int:
-        return len(self._suspects)
-
-    def __contains__(self, number: object) -> bool:
-        if not isinstance(number, float) or number not in self._suspects:
-            return False
-        if number not in self._verdicts:
-            near = (v for v in self._others(self._whole()) if _FAR <= v / abs(number) <= 1 / _FAR)
-            self._verdicts[number] = next(islice(near, _STRAYS, None), None) is None
-            if self._verdicts[number]:
-                _log.info(
-                    "%s: taking %g, far from its readings, as missing", shown(self._name), number
-                )
-        return self._verdicts[number]
-
-    def _others(self, cells: Iterable[str]) -> Iterator[float]:
-        values = map(self._numbers.read_or_none, cells)
-        return (abs(v) for v in values if v is not None and v == v and v not in _DOUBTFUL)
-
-
 def first_numbers(
     rows: Iterable[Cells], empty: Mapping[int, Container[float]], numbers: Numbers
 ) -> dict[int, str]:
@@ -133,10 +91,3 @@ def first_numbers(
         if len(found) == len(empty):
             break
     return found
-
-
-def mixed_sensors(names: Sequence[str], rows: Sequence[Cells]) -> str | None:
-    """A column that shows that the rows come from several sensors."""
-    index = find_any(_SENSORS + _SENSORS_TOO, names)
-    cells = [] if index is None else [row[index].strip() for row in rows if len(row) > index]
-    return names[index or 0] if 1 < len(set(cells)) <= len(cells) / 2 else None

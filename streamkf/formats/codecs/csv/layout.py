@@ -20,13 +20,17 @@ from streamkf.formats.text.names import fold, without_unit
 from streamkf.formats.times.finding import is_time_name
 
 _VALUES = ("number", "time")
-_UNIT = re.compile(
+UNIT = re.compile(
     r"[(\[].*[)\]]|.*[°%/²³].*|-*|deg\w*|[kcm]?m|ft|[hk]?pa|m?bar|mb|sec|cfs|pp[mb]|units?|\d+[sdn]",
     re.IGNORECASE,
 )
 _TABS_AND_SPACES = re.compile(r"(?:^|\t) *-?\d+\.\d+ +-?[\d.]+(?:\s|$)")  # two numbers in a cell
+# A fence, a section's title, a setting, or the name of one numbered column.
+_NO_HEADER = re.compile(r"```|^\s*\[[^\]\t;,]*\]\s*$|^[^=\t;,]* =|^\W*[A-Za-z]+ \d+: ")
+_DATED = re.compile(r'\s*"?\d{1,4}[-/.]\d\d?[-/.]\d')
 _LINES = 250  # that are no comments: enough to get past most titles
 _VOTERS = 24
+_MOST_NOTES = 6  # lines between a header and the first row
 _CELLS = MAX_FIELDS + 1
 
 SplitLines = dict[int, list[str]]  # cells by the index of their line
@@ -38,8 +42,8 @@ class TableLayout:
     header: list[str] | None
     first_row: int  # the index of its line
     width: int
-    above_header: Sequence[str] = ()
     header_row: int | None = None  # the index of its line
+    aliases: Sequence[str] = ()  # the columns' names, less what other lines added to them
 
 
 def infer_layout(
@@ -64,6 +68,9 @@ def _infer_from(
 ) -> TableLayout | None:
     usable = [i for i in usable if not re.match(r'[^,;\t|]{1,40}:"?[,;\t|]', lines[i])]
     voters = [i for i in usable if re.search(r"\d", lines[i])][-_VOTERS:]
+    dated = [i for i in voters if _DATED.match(lines[i])]
+    if len(dated) > 1 and dated[-1] in voters[-3:]:  # a few rows must not be outvoted by the notes
+        voters = voters[voters.index(dated[0]) :]
     worded = [lines[i] for i in usable if not re.search(r"\d", lines[i])]
     declared = (
         re.fullmatch(r'"?sep=([;,|\t])"?[;,]*', lines[usable[0]].strip(" ")) if usable else None
@@ -150,6 +157,7 @@ def _lay_out(
         if any(kind == "text" for kind, _ in pairs):
             return False
         whole = len(row) >= len(usual) or 2 * len(row) > len(usual) or row[0] == "time"
+        whole = whole or (("time", "time") in pairs and "number" in row)
         timed = all(kind == "time" for kind, column in pairs if column == "time")
         return whole and timed and any(kind in _VALUES for kind, _ in pairs)
 
@@ -185,22 +193,7 @@ def _lay_out(
         for i in usable
         if best < i < first and _is_damaged_row(splitter.split(lines[i]), usual[0])
     )
-    above = splitter.split(lines[best - 1]) if best and not splitter.aligned else ()
-    return TableLayout(splitter, stacked(above, header), next(early, first), width, above, best)
-
-
-def stacked(above: Sequence[str], header: list[str]) -> list[str]:
-    """The names with their first halves, if the row above is what tells them apart.
-
-    >>> stacked(["", "Temp", "Hi", "Low"], ["Time", "Out", "Temp", "Temp"])
-    ['Time', 'Temp Out', 'Hi Temp', 'Low Temp']
-    """
-    tops = [cell.strip() for cell in above[: len(header)]]
-    counts = Counter(filter(None, header))
-    repeats = [top for top, name in zip(tops, header, strict=False) if counts[name] > 1]
-    if len(tops) < len(header) or not repeats or tops[0] or any(map(_UNIT.fullmatch, repeats)):
-        return header
-    return [f"{top} {name}".strip() for top, name in zip(tops, header, strict=True)]
+    return TableLayout(splitter, header, next(early, first), width, best)
 
 
 def _usual_kind(column: Sequence[str]) -> str:
@@ -216,23 +209,37 @@ def _headers(
     lines: Sequence[str], first: int, splitter: Splitter, width: int, wanted: Sequence[str]
 ) -> SplitLines:
     """The lines above the first row that could name its columns."""
-    headers = {}
+
+    def is_note(line: str) -> bool:
+        worded = re.match(r"\W*[^\W\d]", line) is not None and not is_comment(line)
+        return worded and (splitter.aligned or len(splitter.split(line)) != width)
+
+    headers: SplitLines = {}
     for index in range(max(0, first - 60), first):
         cells = [cell.strip(" \0") for cell in splitter.split(_uncommented(lines[index]))]
         kinds = [kind_of(cell) for cell in cells[:_CELLS]]
         named = sum(kind != "empty" for kind in kinds)
         last_named = max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
         known = _score(cells, wanted) >= 2
+        far = sum(map(is_note, lines[index + 1 : first])) > _MOST_NOTES
+        if far and (splitter.aligned or not known):
+            continue
         if splitter.aligned:
             wide_enough = len(cells) == width or (len(cells) > width and known and width > 1)
             wide_enough = wide_enough and (len(cells) == width or "  " in lines[first].strip())
         else:
-            wide_enough = 2 * named >= width and (len(cells) >= width - 1 or known)
+            short = known and named > 1 and index == first - 1 and not headers
+            wide_enough = (2 * named >= width or short) and (len(cells) >= width - 1 or known)
             wide_enough = (
                 wide_enough and (last_named <= width or known) and len(cells) >= min(width, 2)
             )
         wordy = "time" not in kinds and ("number" not in kinds or known)
-        if wide_enough and wordy and ("text" in kinds or known) and "```" not in lines[index]:
+        if (
+            wide_enough
+            and wordy
+            and ("text" in kinds or known)
+            and not _NO_HEADER.search(lines[index])
+        ):
             headers[index] = cells
     return headers
 
@@ -241,14 +248,14 @@ def _score(cells: Sequence[str], wanted: Sequence[str]) -> float:
     cells = [cell[:200] for cell in cells[:300]]
     folded = {fold(name) for cell in cells for name in (cell, without_unit(cell))}
     distinct = len(set(filter(None, cells))) / max(len(cells), 1)
-    units = sum(_UNIT.fullmatch(cell) is not None for cell in cells if cell) / max(len(cells), 1)
+    units = sum(UNIT.fullmatch(cell) is not None for cell in cells if cell) / max(len(cells), 1)
     asked = 4 * any(fold(name) in folded for name in wanted)
     return asked + 2.5 * _names_time(cells) + distinct - units / 2
 
 
 def _names_time(cells: Sequence[str]) -> bool:
     return any(
-        (is_time_name(cell) and not _UNIT.fullmatch(without_unit(cell))) or fold(cell) == "datetime"
+        (is_time_name(cell) and not UNIT.fullmatch(without_unit(cell))) or fold(cell) == "datetime"
         for cell in (cell[:200] for cell in cells)
         if cell
     )

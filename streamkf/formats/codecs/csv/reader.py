@@ -1,165 +1,89 @@
 """Reads a table's rows once its layout is known."""
 
 import logging
-from collections import deque
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import streamkf.formats.codecs.csv.columns as columns
-from streamkf.errors import InputError, UsageError
+from streamkf.errors import InputError
+from streamkf.formats.codec import Input
 from streamkf.formats.codecs.csv.cells import SEPARATORS, kind_of
-from streamkf.formats.codecs.csv.dialects import CAMPBELL, RDB_FORMAT, find_dialect, fixed_layout
-from streamkf.formats.codecs.csv.layout import TableLayout, infer_layout, stacked
-from streamkf.formats.codecs.csv.rows import later_rows, split_rows, whole_rows, with_cells_joined
+from streamkf.formats.codecs.csv.dialects import RDB_FORMAT, find_dialect
+from streamkf.formats.codecs.csv.headings import units_under
+from streamkf.formats.codecs.csv.layout import TableLayout
+from streamkf.formats.codecs.csv.rows import later_rows, rows_throughout, split_rows, whole_rows
+from streamkf.formats.fields import fills
 from streamkf.formats.fields.assembler import Assembler
 from streamkf.formats.fields.fixed_schema_parser import FixedSchemaParser
 from streamkf.formats.fields.picking import pick_channels
-from streamkf.formats.fields.schema import Context, Schema
-from streamkf.formats.fields.values import unnamed
-from streamkf.formats.limits import MAX_FIELDS
-from streamkf.formats.options import ReadOptions, Reject, Selection
-from streamkf.formats.problems import Ambiguous, BadRecord, listed, shown
-from streamkf.formats.text.decoding import Text
+from streamkf.formats.fields.schema import Channels, Context, Schema
+from streamkf.formats.fields.tabular import unnamed
+from streamkf.formats.problems import Ambiguous, BadRecord, listed
 from streamkf.formats.text.numbers import Numbers
 from streamkf.formats.times.finding import texts_of
-from streamkf.records import Readings
+from streamkf.records import DEFAULT_KEY, Readings
 
 _log = logging.getLogger("streamkf")
 _SAMPLE_CELLS = 20_000
-_MOST_TITLE_LINES = 5_000
 _MOST_REPEATED = 30
 
-
-def read_table(
-    text: Text,
-    selection: Selection,
-    options: ReadOptions,
-    reject: Reject,
-    arrival: Callable[[], float | None],
-) -> Iterator[list[Readings]]:
-    if table := open_table(text, selection, options, reject):
-        yield from table.blocks(arrival)
-
-
-def open_table(
-    text: Text,
-    selection: Selection,
-    options: ReadOptions,
-    reject: Reject,
-    layout: TableLayout | None = None,
-) -> "TableReader | None":
-    """None for an input that is empty. The layout is worked out, unless it is given."""
-
-    def refuse(line: int, reason: str) -> None:
-        reject(f"{text.name}:{line}", reason)
-
-    try:
-        if layout is not None:
-            found: Any = layout, next(text.preview_lines(None))[1][:_MOST_TITLE_LINES]
-        elif (found := _find_layout(text, selection, options)) is None:
-            deque(text.take_lines(refuse), maxlen=0)  # to report the lines that were too long
-            return None
-        return TableReader(text, found[0], found[1], selection, options, refuse)
-    except Ambiguous as error:
-        raise InputError(f"{text.name}: {error}") from None
-    except BadRecord as error:
-        raise UsageError(f"{text.name}: {error}") from None
-
-
-def table_records(text: Text, selection: Selection, options: ReadOptions) -> Iterator[Any]:
-    """The rows of a small table, such as a message, as objects; as arrays if it has no header."""
-    found = _find_layout(text, selection, options)
-    if found is None:
-        raise BadRecord("the table has no row")
-    layout, lines = found
-    for row in filter(None, split_rows(lines[layout.first_row :], layout.splitter)):
-        if layout.header is not None:
-            yield dict(zip(columns.distinct_names(layout.header), row, strict=False))
-        elif kind_of(row[0]) == "time" or len(row) == len(selection.wanted) + 1 > 1:
-            yield {"time": row[0], **dict(zip(unnamed(len(row) - 1), row[1:], strict=True))}
-        else:
-            yield row
-
-
-def _find_layout(
-    text: Text, selection: Selection, options: ReadOptions
-) -> tuple[TableLayout, list[str]] | None:
-    """The layout and the lines that showed it; None for an input that is empty."""
-    wanted = (*selection.wanted, *selection.time)
-    lines: list[str] = []
-    for _, more in text.preview_lines(None):
-        lines = with_cells_joined(lines + more[:_MOST_TITLE_LINES])
-        if CAMPBELL.match(lines[0]) and len(lines) < 5:
-            continue
-        layout = fixed_layout(lines)
-        layout = layout or infer_layout(lines, wanted, options.decimal, final=not text.source.live)
-        if layout is not None or len(lines) >= _MOST_TITLE_LINES:
-            break
-    else:
-        layout = fixed_layout(lines) or infer_layout(lines, wanted, options.decimal, final=True)
-    if layout is not None:
-        if max(layout.width, len(layout.header or ())) > MAX_FIELDS:
-            raise InputError(f"{text.name} has more than {MAX_FIELDS} columns")
-        return layout, lines
-    start = next((line for line in lines if line.strip()), None)
-    if start is not None:
-        raise InputError(f"{text.name} has no row with a number in it; it starts {shown(start)}")
-    return None
+Rows = list[list[str]]
 
 
 class TableReader:
     """With `keeps_rows`, a row whose cell is no number is still read, with that one missing."""
 
     keeps_rows = False
+    _parser: FixedSchemaParser | None
+    _may_compile: bool
 
-    def __init__(
-        self,
-        text: Text,
-        layout: TableLayout,
-        lines: list[str],
-        selection: Selection,
-        options: ReadOptions,
-        refuse: Callable[[int, str], None],
-    ) -> None:
-        self.layout, self._text, self._refuse = layout, text, refuse
+    def __init__(self, input: Input, layout: TableLayout, lines: list[str]) -> None:
+        text, selection, options = input.text, input.selection, input.options
+        self.layout, self._input, self._text = layout, input, text
         self._dialect = dialect = find_dialect(lines, layout)
+        notes = lines[: layout.first_row]
         body = lines[layout.first_row :][: max(20, _SAMPLE_CELLS // layout.width)]
         # Titles and units come again where files were joined.
-        self._above = split_rows(lines[: layout.first_row][-_MOST_REPEATED:], layout.splitter)
+        self._above = split_rows(notes[-_MOST_REPEATED:], layout.splitter)
+        self._own_header = (
+            [] if layout.header_row is None else self._cells(lines[layout.header_row])
+        )
         rows = [row for row in split_rows(body, layout.splitter) if row and row not in self._above]
         decimal = options.decimal or columns.find_decimal(rows, later_rows(text, layout))
-        decimal = decimal or dialect.decimal
-        missing = (*options.missing, *dialect.missing, *columns.TABLE_SENTINELS)
+        self.decimal = decimal = decimal or dialect.decimal
+        marks = (*dialect.missing, *fills.TABLE_SENTINELS, *fills.declared_fills(notes))
+        numbers = Numbers((*options.missing, *marks), decimal)
         selection = replace(selection, key=selection.key or dialect.key)
-        self._context = Context(selection, options, Numbers(missing, decimal))
+        self._context = Context(selection, options, numbers, input.report)
         self.assembler = Assembler(self._context)
-        header = layout.header or columns.invented_names(rows, layout.width, selection)
-        self._begin(header, rows, layout.width)
-        self._announce(rows)
-        self.decimal = decimal
+        self._units = units_under(layout, lines)
+        width = max(layout.width, *(() if layout.header else columns.usual_lengths(rows)), 0)
+        header = layout.header or columns.invented_names(rows, width, selection)
+        self._begin(header, rows, layout.width, sampled_to=layout.first_row + len(body))
+        self._announce()
 
-    def blocks(self, arrival: Callable[[], float | None]) -> Iterator[list[Readings]]:
-        for first, rows in whole_rows(self._text, self.layout, self._refuse):
-            self.add(rows, first, arrival())
+    def blocks(self) -> Iterator[list[Readings]]:
+        for first, rows in whole_rows(self._text, self.layout, self._input.refuse):
+            self.add(rows, first, self._input.arrival())
             yield self.assembler.drain()
 
-    def add(self, rows: list[list[str]], first: int, arrival: float | None) -> None:
+    def add(self, rows: Rows, first: int, arrival: float | None) -> None:
         index = 0
         while index < len(rows):
-            if self._parser is not None:
+            if parser := self._parser or self._compiled():
                 buffer = self.assembler.buffer(self._channels)
-                index = self._parser.run(rows, index, first, buffer, arrival)
+                index = parser.run(rows, index, first, buffer, arrival)
                 if index == len(rows):
                     break
             try:
                 self._add_row(rows[index], first + index, arrival)
             except BadRecord as error:
                 if not self._is_heading(rows, index):
-                    self._refuse(first + index, str(error))
+                    self._input.refuse(first + index, str(error))
                     if self.keeps_rows:
                         with suppress(BadRecord, Ambiguous):
                             self._add_row(self._numbers_only(rows[index]), first + index, arrival)
@@ -167,24 +91,64 @@ class TableReader:
                 raise InputError(f"{self._text.name}:{first + index}: {error}") from None
             index += 1
 
-    def _begin(self, header: list[str], rows: list[list[str]], width: int) -> None:
+    def _compiled(self) -> FixedSchemaParser | None:
+        """It is made once, when the keys are settled."""
+        if self._may_compile and not self.assembler.survey.may_find_keys(self.schema):
+            self._may_compile, shape = False, [None] * len(self.schema.names)
+            self._parser = self.assembler.parser(self.schema, shape, self._channels)
+        return self._parser
+
+    def _cells(self, line: str) -> list[str]:
+        return [cell.strip() for cell in self.layout.splitter.split(line)]
+
+    def _begin(self, header: list[str], rows: Rows, width: int, sampled_to: int = 0) -> None:
         """Find the schema of the rows under this header."""
-        names = columns.distinct_names(header + [""] * (width - len(header)))
-        samples = {name: [r[i] for r in rows if i < len(r)] for i, name in enumerate(names)}
+        own = header == self.layout.header
+        contents = ["".join(row[i].strip() for row in rows if i < len(row)) for i in range(width)]
+        names = columns.distinct_names(columns.numbered(header, ["", *contents[1:]]))
+        samples = _samples(names, rows)
+        units, aliases = (self._units, self.layout.aliases) if own else ({}, ())
+        schema = Schema(
+            names,
+            samples,
+            self._context,
+            table=True,
+            more=self._later,
+            units=units,
+            aliases=aliases,
+        )
+        schema.ignored = self._dialect.flags
+        self._find_fills(schema, samples)
+        self._require_columns(schema)
+        survey = self.assembler.survey
+        if sampled_to:
+            if survey.wants_more(schema):
+                rows = rows + rows_throughout(self._text, self.layout, sampled_to)
+            survey.look_ahead([(schema, row, None) for row in rows], sampled_to)
+        key = next((key for row in rows if (key := schema.key_or_none(row, None))), DEFAULT_KEY)
+        channels = self.assembler.choose(schema, key)
 
-        def more(index: int) -> Iterator[str]:
-            return (row[index] for row in later_rows(self._text, self.layout) if index < len(row))
+        self.schema, self._channels, self._header = schema, channels, header
+        self._lengths = columns.usual_lengths(rows) | {width}
+        self._by_length = self._channels_by_length(rows)
+        self._absent = ""
+        self._parser, self._may_compile = None, True
 
-        schema = Schema(names, samples, self._context, table=True, more=more)
-        schema.spare = tuple(name for name in schema.spare if name not in self._dialect.flags)
+    def _later(self, index: int) -> Iterator[str]:
+        return (row[index] for row in later_rows(self._text, self.layout) if index < len(row))
+
+    def _find_fills(self, schema: Schema, samples: dict[str, list[str]]) -> None:
+        """A column that is empty in the sample also gains its first reading from further on."""
+        names, numbers = schema.names, self._context.numbers
+        directions = fills.direction_fills(names)
         for index, name in enumerate(names):
-            known = self._dialect.sentinels.get(name)
+            known = self._dialect.sentinels.get(name) or directions.get(index)
             if known is not None:
                 schema.sentinels[index] = known
                 samples[name] = ["" if self._read(c) in known else c for c in samples[name]]
             elif self._dialect.fills:
-                whole = tuple if self._text.source.live else partial(more, index)
-                if far := columns.FarNines(name, samples[name], whole, self._context.numbers):
+                whole = tuple if self._text.source.live else partial(self._later, index)
+                if far := fills.FarFills(name, samples[name], whole, numbers):
                     schema.sentinels[index] = far
         if not self.assembler.wanted and not self._text.source.live:
             empty = {
@@ -193,23 +157,18 @@ class TableReader:
                 if name and not texts_of(samples[name])
             }
             later = later_rows(self._text, self.layout)
-            for index, cell in columns.first_numbers(later, empty, self._context.numbers).items():
+            for index, cell in columns.first_numbers(later, empty, numbers).items():
                 samples[names[index]].append(cell)
-        self._require_columns(schema)
-        channels = self.assembler.choose(schema)
-        used = {*schema.columns(channels).indexes, *schema.inputs}
-        schema.sentinels = {
-            index: found for index, found in schema.sentinels.items() if index in used
-        }
-        used |= {*schema.keys, *(schema.clock.roles.values() if schema.clock else ())}
 
-        self.schema, self._channels, self._header = schema, channels, header
-        self._needed = max(index for index in used if index is not None) + 1
-        self._ragged = width < len(names)
-        self._absent = ""
-        self._parser: FixedSchemaParser | None = self.assembler.parser(
-            schema, [None] * len(names), channels
-        )
+    def _channels_by_length(self, rows: Rows) -> dict[int, Channels]:
+        """Where keys have rows of different lengths, each kind of row has its own channels."""
+        schema, found = self.schema, {}
+        if schema.keys and len(self._lengths) > 1 and not self.assembler.wanted:
+            for length in self._lengths:
+                samples = _samples(schema.names[:length], [r for r in rows if len(r) == length])
+                spare = [name for name in schema.spare if name in samples]
+                found[length] = pick_channels(spare, samples, self._context.numbers).channels
+        return found
 
     def _read(self, cell: str) -> float | None:
         return self._context.numbers.read_or_none(cell)
@@ -222,11 +181,12 @@ class TableReader:
         selection, wanted = self._context.selection, self.assembler.wanted
         indexes = schema.named_indexes(wanted)
         if wanted and indexes.count(None) == len(wanted):
-            headless = self.layout.header is None
+            headless = self.layout.header is None or "column1" in self.layout.aliases
             if headless or (
                 not selection.channels and wanted in (wanted[:1], unnamed(len(wanted)))
             ):
-                found = pick_channels(schema.spare, schema.samples, self._context.numbers)
+                spare = [n for n in schema.spare if headless or not re.fullmatch(r"column\d+", n)]
+                found = pick_channels(spare, schema.samples, self._context.numbers).channels
                 if headless and len(schema.spare) == len(wanted) + len(selection.inputs):
                     found = schema.spare[: len(wanted)]
                     schema.inputs = tuple(map(schema.names.index, schema.spare[len(wanted) :]))
@@ -250,18 +210,35 @@ class TableReader:
             raise BadRecord(self._absent)
         if len(row) > width and row[width].lstrip().startswith("#"):
             row = row[:width]
-        if len(row) != width:
-            # The last cell of a short row may have been cut, and cells in spaces have shifted.
-            short = len(row) < width and not (self._ragged or len(row) > self._needed)
-            shifted = len(row) < width and self.layout.splitter.aligned
-            if short or shifted or "".join(row[width:]).strip():
-                raise BadRecord(f"the row has {len(row)} cells where the table has {width}")
+        length = len(row)
+        if length != width:
+            if "".join(row[width:]).strip() or (length < width and not self._is_whole(length)):
+                raise BadRecord(f"the row has {length} cells where the table has {width}")
             row = (row + [""] * width)[:width]
-        self.assembler.add(schema, row, schema.key_of(row, None), line, arrival)
+        key = self.assembler.key_of(schema, row, None, line)
+        if self._by_length.get(length) and key not in self.assembler.known:
+            self.assembler.know(key, self._by_length[length])
+        self.assembler.add(schema, row, key, line, arrival)
+
+    def _is_whole(self, length: int) -> bool:
+        """The last cell of a short row may have been cut, and cells in spaces have shifted."""
+        schema = self.schema
+        if self.layout.splitter.aligned:
+            return length == self.layout.width and self.layout.header is None
+        used = {*schema.columns(self._channels).indexes, *schema.inputs, *schema.keys}
+        used.update(schema.clock.roles.values() if schema.clock else ())
+        ragged = self.layout.header is not None and self.layout.width < len(schema.names)
+        usual = length in self._lengths and (
+            self.layout.header or schema.keys or length == self.layout.width
+        )
+        return bool(ragged or usual) or all(
+            index < length - 1 for index in used if index is not None
+        )
 
     def _is_heading(self, rows: list[list[str]], index: int) -> bool:
         """Whether a row that failed starts the next of several tables; if so, follow it."""
-        cells = stacked(self.layout.above_header, [cell.strip() for cell in rows[index]])
+        cells = [cell.strip() for cell in rows[index]]
+        cells = self.layout.header or cells if cells == self._own_header else cells
         if all(RDB_FORMAT.fullmatch(cell) for cell in cells) and len(cells) > 2:
             return True
         shared = {*filter(None, cells)} & {*self._header}
@@ -277,27 +254,29 @@ class TableReader:
             try:
                 self._begin(cells, sample or [known], len(cells))
             except BadRecord as error:
-                self._header, self._parser, self._absent = cells, None, f"under its header, {error}"
+                self._header, self._absent = cells, f"under its header, {error}"
+                self._parser, self._may_compile = None, False
         return True
 
-    def _announce(self, rows: list[list[str]]) -> None:
+    def _announce(self) -> None:
         schema, layout = self.schema, self.layout
-        read = [
-            schema.names[index]
-            for index in schema.columns(self._channels).indexes
-            if index is not None
-        ]
-        decisions = [
+        read = [schema.names[i] for i in schema.columns(self._channels).indexes if i is not None]
+        shape = [
             f"{SEPARATORS[layout.splitter.separator]}, {self._text.describe()}",
             "decimal commas" * (self._context.numbers.decimal == ","),
             "no header" * (layout.header is None),
             f"rows from line {layout.first_row + 1}",
+        ]
+        keys = [schema.names[index] for index in schema.keys]
+        fields = [
             f"time from {schema.clock.describe()}" if schema.clock else "no time",
-            f"key from {listed([schema.names[index] for index in schema.keys])}"
-            * bool(schema.keys),
+            f"key from {listed(keys)}" * bool(keys),
             f"channels {listed(read)}",
         ]
-        summary = "; ".join(filter(None, decisions))
+        self._input.report.format += [self._dialect.name, *filter(None, shape)]
+        summary = "; ".join(filter(None, shape + fields))
         _log.info("reading %s as %s: %s", self._text.name, self._dialect.name, summary)
-        if not schema.keys and (column := columns.mixed_sensors(schema.names, rows)):
-            _log.warning("%s has several values; --key filters each on its own", shown(column))
+
+
+def _samples(names: Sequence[str], rows: Rows) -> dict[str, list[str]]:
+    return {name: [row[i] for row in rows if i < len(row)] for i, name in enumerate(names)}

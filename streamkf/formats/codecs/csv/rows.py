@@ -77,6 +77,11 @@ def whole_rows(
     yield after - len(held), split_rows(held, layout.splitter)
 
 
+def rows_throughout(text: Text, layout: TableLayout, after: int) -> list[list[str]]:
+    """Some from all over a file, past its first so many lines."""
+    return [row for row in split_rows(text.lines_throughout(after), layout.splitter) if row]
+
+
 def later_rows(text: Text, layout: TableLayout) -> Iterator[list[str]]:
     """A look through the rows that takes nothing: all of a file, or what a pipe has at hand."""
     for first, lines in text.preview_lines(PATIENCE):

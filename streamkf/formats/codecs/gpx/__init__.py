@@ -1,18 +1,16 @@
 """GPX. Its XML reader and writer are imported when they are used."""
 
-import re
 from collections.abc import Iterator
 
 from streamkf.formats.codec import Codec, Head, Input
+from streamkf.formats.codecs.xml import xml_root
 from streamkf.formats.output.encoder import Encoder
 from streamkf.records import Readings
 
 
 def _matches_head(head: Head) -> bool | None:
-    """Other XML too, since the reader can then say what it is."""
-    if not head.first.startswith("<"):
-        return False
-    return True if re.match(r"<[?!]|<(\w+:)?(gpx|kml|html)", head.first) else None
+    root = xml_root(head)
+    return None if root is None else root == "gpx"
 
 
 def _read(input: Input) -> Iterator[Readings]:
