@@ -26,6 +26,7 @@ class Decision(NamedTuple):
     channels: tuple[str, ...]
     left_out: Mapping[str, str]  # with the reasons
     other_times: Mapping[str, str]  # fields that change and look like a "moment", "date" or "clock"
+    unreadable: Mapping[str, str]  # fields that look like measurements, each with one of its cells
 
 
 class ReadingReport:
@@ -43,17 +44,19 @@ class ReadingReport:
 
     def decided(self, shape: Hashable, decision: Decision) -> None:
         self.decisions[shape, decision.channels] = decision
-        finer = [
-            n for n, kind in decision.other_times.items() if kind != "date" or not decision.time
-        ]
+        times = decision.other_times
+        finer = [name for name, kind in times.items() if kind != "date" or not decision.time]
         if finer and (decision.only_days or not decision.time) and not self._selection.time:
-            fields = [*decision.time_fields * (decision.other_times[finer[0]] == "clock"), finer[0]]
+            fields = [*decision.time_fields * (times[finer[0]] == "clock"), finer[0]]
             flags = " ".join(f"--time {shown(name, 100)}" for name in fields)
-            if flags not in self._warned:
-                self._warned.add(flags)
-                _log.warning(
-                    "%s looks like a time, but is not used; give %s", shown(finer[0]), flags
-                )
+            self._warn_once(finer[0], f"looks like a time, but is not used; give {flags}")
+        for name, cell in decision.unreadable.items():
+            self._warn_once(name, f"is left out, since {shown(cell)} is not one number")
+
+    def _warn_once(self, field: str, fault: str) -> None:
+        if field not in self._warned:
+            self._warned.add(field)
+            _log.warning("%s %s", shown(field), fault)
 
     def rejected(self, reason: str) -> None:
         self.bad, self._first_bad = self.bad + 1, self._first_bad or reason

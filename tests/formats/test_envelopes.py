@@ -162,15 +162,47 @@ SHAPES = {
         {name: dict(enumerate(own)) for name, own in (("time", TIMES), ("level", A), ("temp", B))},
         WIDE,
     ),
+    "values on a grid of times": (
+        {"body": [{"beg_time": EPOCHS[0], "step_time": 3600, "value": [[a] for a in A]}]},
+        ONE,
+    ),
+    "intervals": (
+        {"level": {"values": timed(A, "validTime", times=[f"{t}/PT1H" for t in TIMES])}},
+        ONE,
+    ),
+    "pairs whose values are in lists": (
+        {
+            "steps": [
+                {
+                    "validTime": t,
+                    "parameters": [{"name": "a", "values": [a]}, {"name": "b", "values": [b]}],
+                }
+                for t, a, b in ROWS
+            ]
+        },
+        named("a", "b", "values"),
+    ),
+    "places of an outer array": (
+        [
+            {"latitude": lat, "longitude": 9, "hourly": {"time": TIMES, "value": own}}
+            for lat, own in ((46, A), (47, B))
+        ],
+        named("46 9", "47 9"),
+    ),
+    "a sensor that is named once": (
+        [[{"entity_id": n} | timed(own)[0], *timed(own)[1:]] for n, own in (("a", A), ("b", B))],
+        named("a", "b"),
+    ),
     "values by time": ({"meta": {"n": 3}, "series": dict(zip(TIMES, A, strict=True))}, ONE),
     "objects by time": ({t: {"level": a, "temp": b} for t, a, b in ROWS}, WIDE),
     "JSON in a text": ({"status": 200, "body": json.dumps({"log": timed(A)})}, ONE),
     "features of one station": (
         {
+            "timeStamp": "2026-01-01T00:00:00Z",
             "features": [
                 {"geometry": {"type": "Point", "coordinates": [9.5, 46.5]}, "properties": own}
                 for own in timed(A, "observed")
-            ]
+            ],
         },
         {("default", "properties.value"): A},
     ),
@@ -281,6 +313,11 @@ def test_a_gateways_place_is_not_the_sensors():
     for payload in ({"objectJSON": '{"moisture": 31.5}'}, {"object": {"moisture": 31.5}}):
         found = decode([{"rxInfo": link, "fCnt": 7, **payload}])
         assert (found.rows, found.keys) == ([[31.5]], ["t"])
+
+
+def test_an_epoch_at_the_head_of_an_array_is_the_time():
+    found = decode([{"ob": [EPOCHS[0], 2.5, 160]}])
+    assert (found.seconds, found.channels) == (EPOCHS[:1], ("ob.1", "ob.2"))
 
 
 def test_objects_of_one_time_stay_fields():

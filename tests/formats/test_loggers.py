@@ -50,6 +50,7 @@ TIMES = {
         1800,
         lambda t: f"{t.year},{doy(t)},{t:%H%M}",
     ),
+    "HHMM under its zone": ("Year,DOY,UTC", 1800, lambda t: f"{t.year},{doy(t)},{t:%H%M}"),
     "day of year and hour": ("", 3600, lambda t: f"{t.year},{doy(t)},{t.hour}"),
     "seconds of the day": ("Date,Time", 170, lambda t: f"{t:%Y-%m-%d},{of_day(t)}"),
     "a count from a date": (
@@ -209,3 +210,19 @@ def test_a_direction_of_990_is_missing_the_first_time():
 
 def test_a_fill_value_that_the_notes_declare():
     assert column("y", [1.5, -9.99e-29], "# bad_flag = -9.990e-29\n") == [1.5, None]
+
+
+def test_a_heading_with_summer_time_follows_the_clock_change():
+    found = read("Date-Time (EST/EDT),y\n2025-03-09 01:50,1.5\n2025-03-09 03:00,2.5\n")
+    assert found.times == ["2025-03-09T06:50:00Z", "2025-03-09T07:00:00Z"]
+
+
+def test_cells_as_a_sketch_prints_them():
+    lines = (f"2025-03-04 10:00:0{n} device: {n % 2} {n}.5C, 7.5C\n" for n in range(6))
+    found = read("".join(lines))
+    assert (found.keys, found.rows[5]) == (["0", "1"] * 3, [5.5, 7.5])
+
+
+def test_a_column_of_numbers_that_cannot_be_read_is_named(caplog):
+    read("".join(f"{n}|7{n}.5;2.5;3.5\n" for n in range(5)))
+    assert "'column1' is left out, since '0|70.5' is not one number" in caplog.text

@@ -68,6 +68,11 @@ def test_a_replaced_sensor_or_a_remark_is_no_key(name, labels):
     assert found.series == {("default", "level"): A}
 
 
+def test_a_name_for_each_row_is_no_key_for_one_repeat():
+    rows = zip([*TIMES[:6], *TIMES[5:-1]], "abcdefghijkl", A, strict=True)
+    assert set(read(table("time name level", rows)).keys) == {"default"}
+
+
 def test_a_key_that_was_given_is_kept_and_the_missing_one_is_named(caplog):
     found = read(
         table("time site variable value", [(t, "x", n, v) for t, n, v in PAIRS]), key=("site",)

@@ -7,6 +7,7 @@ from itertools import groupby, islice
 from operator import itemgetter
 from typing import Any
 
+from streamkf.formats.fields.decisions import decision
 from streamkf.formats.fields.fixed_schema_parser import FixedSchemaParser
 from streamkf.formats.fields.picking import Picked, pick_channels
 from streamkf.formats.fields.row_buffer import RowBuffer
@@ -14,9 +15,7 @@ from streamkf.formats.fields.schema import ChannelPlaces, Channels, Context, Sch
 from streamkf.formats.fields.survey import Survey
 from streamkf.formats.limits import MAX_PICKED_CHANNELS
 from streamkf.formats.problems import BadRecord, shown
-from streamkf.formats.report import Decision
 from streamkf.formats.text.numbers import is_plain, unit_of
-from streamkf.formats.times.finding import kind_of_time
 from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings, Stamp
 
 _NO_OFFSET = timedelta()
@@ -72,7 +71,12 @@ class Assembler:
     ) -> Channels:
         """Add one record, or raise BadRecord and add nothing."""
         known = self.known.get(key)
-        anew = self._watches_place(schema) and self.survey.see_place(schema, cells, key)
+        settled = known == POSITION_CHANNELS and schema.is_a_fix
+        anew = (
+            not settled
+            and self._watches_place(schema)
+            and self.survey.see_place(schema, cells, key)
+        )
         channels = self._widened(schema, known, key) if known else self.choose(schema, key)
         if anew and known:  # a station may prove to be a vehicle, or a vehicle a station
             again = self.choose(schema, key)
@@ -112,7 +116,9 @@ class Assembler:
         if known is None:
             self.know(key, channels)
         if self.context.report.wants(schema, channels):
-            self.context.report.decided(schema, self._decision(schema, channels, key))
+            picks = not self.wanted and len(channels) < len(schema.spare)
+            reasons = self._picked(schema.spare, schema, key).left_out if picks else {}
+            self.context.report.decided(schema, decision(schema, channels, reasons))
         return channels
 
     def know(self, key: str, channels: Channels) -> None:
@@ -169,31 +175,6 @@ class Assembler:
 
     def _watches_place(self, schema: Schema) -> bool:
         return bool(schema.position) and not (self.wanted or self.survey.usual_places)
-
-    def _decision(self, schema: Schema, channels: Channels, key: str) -> Decision:
-        names, columns = schema.names, schema.columns(channels)
-        read = {*columns.indexes, columns.sigma, columns.dilution}
-        read.update(index for stated in columns.stated for index in stated.indexes)
-        unread = [name for name in schema.spare if names.index(name) not in read]
-        reasons = {} if self.wanted else self._picked(schema.spare, schema, key).left_out
-        left_out = {name: reasons.get(name, "not asked for") for name in unread}
-        left_out |= {name: "the publisher's flag" for name in schema.ignored if name in names}
-        times = {
-            name: kind for name in unread if (kind := kind_of_time(schema.samples.get(name, ())))
-        }
-        return Decision(
-            time=schema.clock.describe() if schema.clock else None,
-            time_fields=tuple(names[i] for i in schema.clock.roles.values())
-            if schema.clock
-            else (),
-            only_days=schema.clock is not None and schema.clock.has_only_days(schema.samples),
-            keys=tuple(names[index] for index in schema.keys),
-            channels=channels,
-            left_out=left_out | dict.fromkeys(times, "a time that is not used"),
-            other_times={
-                n: kind for n, kind in times.items() if len({*map(str, schema.samples[n])}) > 1
-            },
-        )
 
     def _numbers(
         self, schema: Schema, columns: ChannelPlaces, cells: Sequence[Any], key: str

@@ -9,10 +9,17 @@ from streamkf.formats.fields.nesting import CONTAINERS, single_values, spread, w
 from streamkf.formats.fields.pairs import SenmlBase, as_fields, as_series, name_and_value
 from streamkf.formats.fields.positions import axis_of
 from streamkf.formats.fields.roles import SERIES
-from streamkf.formats.fields.tabular import Record, is_header, table_in
+from streamkf.formats.fields.tabular import Record, is_by_time, is_header, table_in
 from streamkf.formats.options import Selection
 from streamkf.formats.problems import BadRecord
-from streamkf.formats.text.names import find_field, fold, is_of_the_link, leaf, word_set
+from streamkf.formats.text.names import (
+    find_field,
+    fold,
+    inside_envelope,
+    is_of_the_link,
+    leaf,
+    word_set,
+)
 from streamkf.formats.text.numbers import is_quantity
 from streamkf.formats.times.finding import holds_time
 
@@ -21,6 +28,7 @@ _LISTS = word_set(
     "data readings records values results items rows samples measurements observations "
     "predictions features feeds metrics points locations messages events series batch"
 )
+_NESTING = frozenset(CONTAINERS)
 _OWN_TIMES = ("time", "timestamp", "ts", "dt", "datetime")
 _LOOKED_AT = 20  # members of a list
 _LONGEST_LABEL = 150
@@ -67,7 +75,7 @@ class RecordFinder:
             yield value
         elif any(type(member) in CONTAINERS for member in value):
             self._senml.begin_pack()
-            found = [record for member in value for record in self._records(member, now)]
+            found = [own for member in _with_sensor(value) for own in self._records(member, now)]
             self._senml.begin_pack()
             yield from self._if_several_names(found)
         elif is_header(value) and _has_all(self._selection.channels, value):
@@ -78,7 +86,7 @@ class RecordFinder:
             yield value
 
     def _outermost(self, node: Record) -> list[Any]:
-        if not any(type(member) in CONTAINERS for member in node.values()) and not table_in(node):
+        if _NESTING.isdisjoint(map(type, node.values())) and not is_by_time(node):
             return [node]
         named = next((own for n, own in node.items() if n in _LISTS and _has_objects(own)), None)
         if named is None and self._is_asked_of(node):
@@ -169,7 +177,14 @@ class RecordFinder:
     def _is_a_reading(self, rest: Record, inner: Sequence[Record], outermost: bool) -> bool:
         """Whether the numbers beside a list are a reading too, and not notes on the list."""
         fields = single_values(rest)
-        measured = [name for name in _measurements(fields) if axis_of(name) is None]
+        numbers = {name: cell for name, cell in fields.items() if type(cell) is not str}
+        places = {_branch(name) for name in fields if axis_of(name) is not None} - {""}
+        own = inside_envelope(list(fields))
+        measured = [
+            n
+            for n in _measurements(numbers)
+            if n in own and axis_of(n) is None and _branch(n) not in places
+        ]
         if not measured or self._selection.wanted:
             return False
         if outermost and len({self._time_of(own) for own in inner[:_LOOKED_AT]}) < 3:
@@ -187,6 +202,8 @@ class RecordFinder:
             if (name not in times and "." not in name and _describes(name, cell))
             or any(find_field(asked, [name]) is not None for asked in self._around)
         }
+        if place := [str(v) for n, v in fields.items() if "." not in n and axis_of(n) is not None]:
+            shared["place"] = " ".join(place)  # as text, so that it can tell stations apart
         first = next((record for record in records if type(record) is dict), {})
         if not self._time_of(first):
             shared |= {n: v for n, v in times.items() if type(v) is str or SERIES in first}
@@ -195,6 +212,16 @@ class RecordFinder:
 
 def _branch(path: str) -> str:
     return path.rpartition(".")[0]
+
+
+def _with_sensor(members: list[Any]) -> list[Any]:
+    """To save room, a list may name its sensor only in its first member."""
+    if len(members) < 2 or type(members[0]) is not dict or type(members[1]) is not dict:
+        return members
+    first = {
+        n: v for n, v in members[0].items() if n not in members[1] and roles.names_a_sensor(str(n))
+    }
+    return [first | own if type(own) is dict else own for own in members] if first else members
 
 
 def _has_objects(member: Any) -> bool:

@@ -14,7 +14,7 @@ from streamkf.formats.text.numbers import Numbers
 _log = logging.getLogger("streamkf")
 
 # Fill values that no table holds as readings, and those that one may hold.
-TABLE_SENTINELS = ("-99.9", "-99.99", "9999.9", "9999.99", "-32768")
+TABLE_SENTINELS = ("-99.9", "-99.99", "9999.9", "9999.99", "-32768", "-6999", "-7999")
 _DOUBTFUL = (-99.0, 999.0, 999.9, 999.99, 9999.0, 99999.0, 99999.9, 999999.0)
 # These count only if they recur: runs of a digit, powers of ten, and the ends of an integer.
 _FILL_DIGITS = re.compile(

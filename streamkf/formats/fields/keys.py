@@ -40,7 +40,9 @@ def find_keys(rows: Sequence[SampledRow]) -> tuple[str, ...]:
     for name in ranked[:_MOST_TRIED]:
         finer: list[Hashable] = list(zip(keys, columns[name], strict=True))
         left = _out_of_order(rows, finer)
-        if _is_borne_out(name, columns[name], rows, keys, mends=left < unordered):
+        # A label that is new on most rows mends any stray repeat, and is no key for that.
+        mends = unordered - left >= (1 if 2 * len(set(finer)) <= len(rows) else len(rows) / 4)
+        if _is_borne_out(name, columns[name], rows, keys, mends=mends):
             sure = len(found) + 1
         elif unordered - left < len(rows) / 4 or 3 * len(set(finer)) > len(rows):
             continue
@@ -54,7 +56,7 @@ def _rank(name: str) -> int:
 
 
 def _is_named_so(name: str) -> bool:
-    return roles.names_a_sensor(name) or roles.names_a_quantity(name)
+    return name.lower() == "name" or roles.names_a_sensor(name) or roles.names_a_quantity(name)
 
 
 def _is_borne_out(

@@ -1,6 +1,7 @@
 """Lists whose members each hold one name and its value, SenML's among them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from streamkf.formats.fields.nesting import CONTAINERS
 from streamkf.formats.fields.roles import (
@@ -11,7 +12,7 @@ from streamkf.formats.fields.roles import (
     names_a_sensor,
 )
 from streamkf.formats.fields.tabular import Record
-from streamkf.formats.text.names import find_field, word_set
+from streamkf.formats.text.names import find_field, fold, word_set
 from streamkf.formats.text.numbers import MARKERS, is_quantity
 from streamkf.formats.times.finding import holds_time
 
@@ -23,15 +24,27 @@ _NUMBERS = (int, float)
 def name_and_value(record: Record) -> tuple[str, str] | None:
     """The fields that hold them."""
     fields = [name for name in record if type(name) is str]
-    values = [name for name in fields if is_the_value(name) and type(record[name]) is not list]
-    value = next(
-        (name for name in values if _is_reading(record[name])), values[0] if values else ""
-    )
+    values = [
+        n for n in fields if is_the_value(n.removesuffix("s")) and _value(record[n]) is not ...
+    ]
+    value = next((n for n in values if _is_reading(_value(record[n]))), values[0] if values else "")
     texts = [name for name in fields if type(record[name]) is str and name != value]
-    for test in (names_a_quantity, may_name_a_quantity, names_a_sensor):
-        if value and (name := next(filter(test, texts), None)):
+    ids = [name for name in fields if type(record[name]) is int and fold(name).endswith("id")]
+    for test, among in (
+        (names_a_quantity, texts + ids),
+        (may_name_a_quantity, texts),
+        (names_a_sensor, texts),
+    ):
+        if value and (name := next(filter(test, among), None)):
             return name, value
     return None
+
+
+def _value(cell: Any) -> Any:
+    """Some services put each value in a list of its own. A longer list is none: `...`."""
+    if type(cell) is not list:
+        return cell
+    return cell[0] if len(cell) == 1 and type(cell[0]) not in CONTAINERS else ...
 
 
 def _is_reading(cell: object) -> bool:
@@ -45,13 +58,13 @@ def as_series(records: Sequence[Record], asked: Sequence[str]) -> list[Record]:
     found = []
     for record in records:
         pair = name_and_value(record)
-        if pair and _is_reading(record[pair[1]]):
+        if pair and _is_reading(value := _value(record[pair[1]])):
             own = {
                 name: cell
                 for name, cell in record.items()
-                if name == pair[1] or name in asked or _describes(str(name), cell)
+                if name in pair or name in asked or _describes(str(name), cell)
             }
-            found.append({**own, SERIES: record[pair[0]]})
+            found.append({**own, pair[1]: value, SERIES: str(record[pair[0]])})
     return found
 
 
@@ -68,7 +81,7 @@ def as_fields(records: Sequence[Record], wanted: Sequence[str]) -> list[Record] 
         pair = name_and_value(record) if SERIES in record else None
         if pair is None:
             return None
-        name = record[pair[0]].rpartition(":")[2].rpartition("/")[2]
+        name = str(record[pair[0]]).rpartition(":")[2].rpartition("/")[2]
         if any(find_field(channel, [name]) is not None for channel in wanted):
             rest = {n: v for n, v in record.items() if n not in (*pair, SERIES)}
             time = next((v for n, v in rest.items() if holds_time(str(n), v)), None)
@@ -88,18 +101,22 @@ class SenmlBase:
 
     def resolved(self, record: Record, now: float | None) -> list[Record] | None:
         """None for a record that is not SenML. One that holds no number resolves to nothing."""
-        base = {name: record[name] for name in ("bn", "bt", "bv") if name in record}
-        if not (base or self._base) or any(type(cell) in CONTAINERS for cell in record.values()):
+        if not record.keys() <= _LABELS or any(
+            type(cell) in CONTAINERS for cell in record.values()
+        ):
             return None
+        base = {name: record[name] for name in ("bn", "bt", "bv") if name in record}
         own = self._base | record
         names, numbers = (
             (own.get(n, "") for n in ("bn", "n")),
             [own.get(n, 0) for n in ("bt", "t", "bv")],
         )
         parts = [name for name in names if type(name) is str]
-        if len(parts) < 2 or not all(type(n) in _NUMBERS for n in numbers):
-            return None
-        if not record.keys() <= _LABELS:
+        if (
+            not (base or self._base)
+            or len(parts) < 2
+            or not all(type(n) in _NUMBERS for n in numbers)
+        ):
             return None
         self._base |= base
         value = record.get("v", record.get("s"))

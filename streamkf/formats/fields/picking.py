@@ -19,6 +19,8 @@ _OF_A_RECEIVER = re.compile(
     r"(?:gps|gnss|ground|horizontal|vertical|[hv])?"
     r"(?:alt|ele|height|speed|vel|course|head|track|bearing|cog|sog|acc|bat|hdop|sd[neu]).*"
 )
+_ELEVATION = re.compile(r"(?:^|\.)elev(?:ation)?(?:\.value)?$", re.IGNORECASE)
+NOT_NUMBERS = "not numbers"
 _ENOUGH = 8  # values, before their pattern counts
 
 
@@ -39,7 +41,7 @@ def pick_channels(
         left_out.update({name: why for name in unwanted if name in among})
         return [name for name in among if name not in unwanted]
 
-    usable = without([n for n in values if values[n] is None], "not numbers", list(values))
+    usable = without([n for n in values if values[n] is None], NOT_NUMBERS, list(values))
     usable = without(
         [n for n in usable if is_never_measured(n)], "an id, a flag or a part of a time", usable
     )
@@ -66,7 +68,7 @@ def pick_channels(
             return Picked(
                 POSITION_CHANNELS, {n: w for n, w in left_out.items() if not is_a_coordinate(n)}
             )
-        place = [n for n in good if is_a_coordinate(n) or fold(n) in ("elevation", "elev")]
+        place = [n for n in good if is_a_coordinate(n) or _ELEVATION.search(n)]
         good = without(place, "the station's fixed place", good)
     good = good or spare or [name for name in usable if present[name]]
     good = without(good[MAX_PICKED_CHANNELS:], f"past the first {MAX_PICKED_CHANNELS}", good)

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from streamkf.formats.text.names import fold, leaf, without_unit, word_set, words
+from streamkf.formats.text.names import fold, is_of_the_link, leaf, without_unit, word_set, words
 from streamkf.formats.times.finding import is_time_name
 from streamkf.formats.times.parts import PARTS
 
@@ -20,7 +20,7 @@ _NEVER = word_set(
 _NEVER_ALONE = word_set(
     "key index n nr rn step station stations stn site sensor device node channel type model mode "
     "unit units usunits tz timezone protocol subtype button fcnt series year month day hour "
-    "minute second apikey"
+    "minute second apikey from alias"
 )
 # A name that ends in one of these is filtered only if there is nothing better.
 _LAST_RESORT = word_set(
@@ -33,7 +33,7 @@ _MEASURED = ("no", "airquality", "waterquality")
 _SUFFIX = "(?:s?id|no|nr|num|number|name|code|cd|key|eui|triplet|serial|identifier|reference)?"
 _SENSOR = re.compile(
     r"(?:code|id)?(?:station|stn|site|sensor|device|dev|node|entity|probe|logger|gauge|well|buoy|"
-    rf"vehicle|estacao|estacion|monitoringlocation){_SUFFIX}|mmsi|sourceid|stid|topic|imei"
+    rf"vehicle|estacao|estacion|monitoringlocation){_SUFFIX}|from|mmsi|sourceid|stid|topic|imei"
 )
 _QUANTITY = re.compile(
     r"(?:parameter|param|variable|quantity|metric|measurand|measure|measurement|element|field|tag|"
@@ -90,6 +90,8 @@ def may_name_a_quantity(name: str) -> bool:
 
 def may_be_a_key(name: str, *, numeric: bool) -> bool:
     """Whether rows of one time that differ in this field can be different series."""
+    if is_of_the_link(name):
+        return False
     if names_a_sensor(name) or may_name_a_quantity(name):
         return True
     if numeric:

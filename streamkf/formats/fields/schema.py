@@ -1,5 +1,6 @@
 """What each field of a record is for: the key, the time, a channel, an input or an accuracy."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from streamkf.formats.fields.positions import (
     find_accuracy,
     find_position,
     find_stated,
+    states_motion,
 )
 from streamkf.formats.fields.roles import SERIES
 from streamkf.formats.limits import MAX_KEY_LENGTH
@@ -88,6 +90,7 @@ class Schema:
         self._taken = {*self._own_keys, self._series, *self.inputs, self.sigma}
         axes = enumerate(find_position(names) or ())
         self.position = tuple(Degrees(axis, i, names, context.numbers) for axis, i in axes)
+        self.is_a_fix = bool(self.position) and states_motion(names)
 
         def reader_of(roles: Roles) -> TimeReader:
             zone, order = options.timezone, options.day_first
@@ -133,8 +136,12 @@ class Schema:
         if name not in self.names and name in self._aliases:
             return self._aliases.index(name)
         index = find_field(name, self.names)
-        if index is None and self.table and name.isascii() and name.isdigit() and len(name) < 5:
-            return int(name) - 1 if 0 < int(name) <= len(self.names) and name[0] != "0" else None
+        if (
+            index is None
+            and self.table
+            and (match := re.fullmatch(r"(?:column)?([1-9][0-9]{0,3})", name))
+        ):
+            return int(match[1]) - 1 if int(match[1]) <= len(self.names) else None
         return find_field(name, self._aliases) if index is None else index
 
     def require(self, name: str, flag: str) -> int:

@@ -10,14 +10,15 @@ from streamkf.formats.limits import MAX_FIELDS, MAX_NESTING
 from streamkf.formats.problems import BadRecord
 from streamkf.formats.text.numbers import is_number, is_plain
 from streamkf.formats.times.dates import compact_date, is_date
-from streamkf.formats.times.finding import holds_time
+from streamkf.formats.times.finding import RECENT, holds_time
 from streamkf.formats.times.iso import epoch_seconds
 
 Record = dict[Any, Any]
 
 _TIMES = ("time", "times", "timestamp", "timestamps", "t", "ts", "date")
-_RECENT = (6e8, 4.2e9)  # seconds since 1970: from 1989 to 2103
 _OF_A_COLUMN = ("name", "label", "text", "title", "code", "id")
+_START = re.compile("beg|start|from", re.IGNORECASE)
+_STEP = re.compile("(?:step|interval|period)(?:_?(?:time|s|sec|seconds))?", re.IGNORECASE)
 _NOT_NAMES = re.compile("type|unit|format|flag|qualif", re.IGNORECASE)
 
 
@@ -32,7 +33,7 @@ def is_moment(cell: object) -> bool:
         return is_date(cell)
     if type(cell) not in (str, int, float) or len(str(cell)) > 40:
         return False
-    return _RECENT[0] < epoch_seconds(float(str(cell)), 0) < _RECENT[1]
+    return RECENT[0] < epoch_seconds(float(str(cell)), 0) < RECENT[1]
 
 
 def is_header(cells: Sequence[Any]) -> bool:
@@ -40,17 +41,24 @@ def is_header(cells: Sequence[Any]) -> bool:
     return named and 1 < len(set(cells)) == len(cells) <= MAX_FIELDS
 
 
+def is_by_time(node: Record) -> bool:
+    """Whether its names may be times."""
+    return str(next(iter(node), ""))[:1].isdigit() and all(str(n)[:1].isdigit() for n in node)
+
+
 def table_in(node: Record) -> tuple[list[Record], set[Any]] | None:
     """The rows as objects, and the members that they were made of."""
     if type(line := node.get("geometry")) is dict and line.get("type") == "LineString":
         return _vertices(line.get("coordinates"), node.get("properties")), {"geometry"}
-    if node and all(type(name) is str and name[:1].isdigit() for name in node):
+    if is_by_time(node):
         return (timed, set(node)) if (timed := _by_time(node)) else None
     lists = {name: own for name, member in node.items() if (own := _as_list(member))}
     times = next((name for name, own in lists.items() if _are_times(str(name), own)), None)
     for name, own in lists.items():
         if all(type(row) is list for row in own) and (rows := _under_names(own, node, times)):
             return rows, {name, times}
+        if times is None and (rows := _on_a_grid(str(name), own, node)):
+            return rows, {name}
     if times is None:
         return None
     count = len(lists[times])
@@ -129,6 +137,24 @@ def _under_names(rows: list[list[Any]], node: Record, times: Any) -> list[Record
     return records
 
 
+def _on_a_grid(name: str, cells: list[Any], node: Record) -> list[Record]:
+    """Values or rows that have a start and a step, in seconds, in place of times."""
+    steps = [v for n, v in node.items() if _STEP.fullmatch(str(n)) and type(v) in (int, float)]
+    starts = [
+        v for n, v in node.items() if _START.match(str(n)) and type(v) is int and is_moment(v)
+    ]
+    if not (steps and starts and steps[0] > 0 and RECENT[0] < starts[0] < RECENT[1]):
+        return []
+    rows = [cell if type(cell) is list else [cell] for cell in cells]
+    if dict in map(type, rows[0]):
+        return []
+    names = [name] if len(rows[0]) == 1 else unnamed(len(rows[0]))
+    return [
+        {"time": starts[0] + number * steps[0], **dict(zip(names, row, strict=False))}
+        for number, row in enumerate(rows)
+    ]
+
+
 def _column_names(node: Record, width: int, levels: int = 3) -> Iterator[list[str]]:
     for name, member in node.items():
         cells = member.split(",") if type(member) is str else member
@@ -146,7 +172,7 @@ def _name_of(column: Record) -> Any:
 
 
 def _by_time(node: Record) -> list[Record]:
-    ends = next(iter(node)), next(reversed(node))
+    ends = str(next(iter(node))), str(next(reversed(node)))
     if not all(is_moment(name) or not math.isnan(compact_date(name)) for name in ends):
         return []
     name = "time" if is_moment(ends[0]) and math.isnan(compact_date(ends[0])) else "date"

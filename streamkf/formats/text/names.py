@@ -20,6 +20,8 @@ _ENVELOPES = {
     "uplink_message.": "uplink_message.decoded_payload.",
     "deviceInfo.": "object.",  # ChirpStack
     "objectJSON.": "objectJSON.",
+    "payload_fields.": "payload_fields.",
+    "decoded.payload.": "decoded.payload.",  # Helium
     "forecast_std.": "reading.",  # streamkf
 }
 # Branches that tell of the radio link, and so of a gateway's place and time.

@@ -37,8 +37,8 @@ _UNIT = re.compile(r"(?<=\d) ?(?:° ?[CF]?|%|hPa|mbar|inHg|m/s|km/h|mph)$")
 _PREFIXES = {"": 1.0, "M": 1e6, "k": 1e3, "h": 1e2, "c": 1e-2, "m": 1e-3, "μ": 1e-6, "u": 1e-6}
 _SCALED = "V|A|W|Wh|VA|Hz|Pa|bar|m|g|[lL]|S/cm|W/m2|g/m3|g/[lL]|m/h|m/s|m3/[sh]|[lL]/(?:s|min|h)|Ω"
 _UNSCALED = (
-    r"° ?[CF]?|\*[CF]|deg ?[CF]?|[CFK]|% ?(?:RH|rH)?|mb|inHg|mmHg|psi|km/h|kph|mph|kn|kts?|ft|in|"
-    "cfs|pp[mbt]|lx|lux|dB[mA]?|rpm|NTU|FNU|pH|[Oo]hms?|m3"
+    r"° ?[CF]?|[*^'o][CF]|deg ?[CF]?|[CFK]|% ?(?:RH|rH)?|mb|inHg|mmHg|psi|km/h|kph|mph|kn|kts?|"
+    "ft|in|cfs|pp[mbt]|lx|lux|dB[mA]?|rpm|NTU|FNU|pH|[Oo]hms?|m3"
 )
 UNITS = rf"({_UNSCALED})|([{''.join(_PREFIXES)}]?)({_SCALED})"
 _ANY_UNIT = re.compile(rf"(?<=\d) ?(?:{UNITS})$")
@@ -78,7 +78,9 @@ def unit_of(text: str) -> tuple[str, float]:
     match = _ANY_UNIT.search(unicodedata.normalize("NFKC", unquoted(text.strip()[:_LONGEST])))
     if match is None:
         return "", 1.0
-    return re.sub(r"^(?:°|\*|deg) ?", "", match[1] or match[3]), _PREFIXES[match[2] or ""]
+    return re.sub(r"^(?:[°*^'o]|deg) ?(?=[CF])", "", match[1] or match[3]), _PREFIXES[
+        match[2] or ""
+    ]
 
 
 def decimal_evidence(text: str) -> str | None:

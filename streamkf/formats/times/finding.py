@@ -19,7 +19,7 @@ from streamkf.formats.times.parts import (
     parts_by_value,
 )
 from streamkf.formats.times.spellings import respelled, without_day
-from streamkf.formats.times.zones import find_zone, zone_in_cell
+from streamkf.formats.times.zones import find_zone, is_abbreviation, zone_in_cell
 
 Samples = Mapping[str, Sequence[Any]]  # some values of each field, by its name
 # The field of each: "moment", "days" (a spreadsheet's), "clock", "hhmm", "zone", "week", "of_week",
@@ -65,7 +65,9 @@ _OTHER_EVENTS = _BOOKKEEPING | word_set(
 _WEEKS = ("gpsweek", "gpstweek", "utcweek", "jstweek")
 _OF_WEEK = ("tow", "sow", "gpstow", "gpssow", "gpsseconds", "timeofweek", "secondsofweek")
 _ZONES = ("tzcd", "tz", "timezone", "zone", "utcoffset", "zeitzone")
+_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 _MIDNIGHT = re.compile(r"[T ](0?0:00(:00)?|12:00(:00)? AM)$")
+RECENT = (6e8, 4.2e9)  # seconds since 1970: from 1989 to 2103
 EPOCH_AT_LEAST = 1e8  # a smaller number is a count from some other start
 
 
@@ -85,9 +87,11 @@ def is_time_name(name: str) -> bool:
 
 
 def holds_time(name: str, cell: object) -> bool:
-    """Whether one field of one record, taken alone, has the name and the look of a time."""
-    if type(cell) not in (str, int, float, datetime) or not _is_about_time(name):
+    """Whether one field of one record, taken alone, is likely to be its time."""
+    if type(cell) not in (str, int, float, datetime):
         return False
+    if not _is_about_time(name):
+        return bool(_ISO_MOMENT.match(str(cell))) and _OTHER_EVENTS.isdisjoint(words(name))
     kind = _kind_of(str(cell)[:100])
     if kind == "number":
         return _is_epoch([str(cell)]) or bare_name(name) in ("timestamp", "time", "ts")
@@ -165,6 +169,8 @@ def find_time(
         if clocks and not {"minute", "hhmm"} & {*parts}:
             roles.pop("hour", None)
             roles["clock"] = clocks[0]
+        elif (after := max(parts.values()) + 1) in numbers and is_abbreviation(names[after]):
+            roles["hhmm"] = after
     elif numeric and (not dates or _is_epoch(texts[numeric[0]])):
         roles = {"moment": numeric[0]}
     elif week is not None and of_week is not None and {week, of_week} <= {*numbers}:
@@ -283,9 +289,13 @@ def _counts_time(name: str, texts: Sequence[str], *, live: bool) -> bool:
 
 
 def _keeps_time(name: str, kind: str, texts: Sequence[str], *, table: bool) -> bool:
-    """Moments that change from record to record, or a table's count of the time since a start."""
+    """Moments that change, an epoch at the head of an array, or a table's time since a start."""
+    if kind == "number" and name.endswith(".0") and not table:
+        return all(RECENT[0] < value < RECENT[1] for value in _floats(texts) or [0])
     if kind == "moment":
-        return len(set(texts)) > max(1, len(texts) / 2) and _OTHER_EVENTS.isdisjoint(words(name))
+        return len(set(texts)) > (1 if len(texts) < 6 else 2) and _OTHER_EVENTS.isdisjoint(
+            words(name)
+        )
     own, values = {*words(name)}, _floats(texts)
     in_seconds = re.search(r"[(\[](?:m?s|secs?|seconds|min)[)\]]", name, re.IGNORECASE)
     hinted = in_seconds or bare_name(name) in _RUNNING or {"time", "elapsed", "since"} & own

@@ -24,7 +24,7 @@ from streamkf.formats.times.finding import (
 from streamkf.formats.times.gps_time import FIRST_WEEK, WEEK
 from streamkf.formats.times.iso import day_start, epoch_seconds
 from streamkf.formats.times.spellings import without_day
-from streamkf.formats.times.zones import WallClock, find_zone, zone_in_cell
+from streamkf.formats.times.zones import WallClock, find_zone, zone_in_cell, zone_in_heading
 from streamkf.records import Stamp
 
 _UNITS = {
@@ -42,7 +42,6 @@ _PARTS_OF_A_DAY = (
     *(("hour", 3600, 24), ("minute", 60, 59.99)),
     *(("second", 1, 61), ("millisecond", 0.001, 999.999)),
 )
-_ZONE_IN_NAME = re.compile(r"(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?|(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])")
 
 
 class TimeReader:
@@ -71,7 +70,7 @@ class TimeReader:
         self._zone_given = timezone is not None
         self._days, self._last_clock = 0, 0.0
         usual = "GPST" if "week" in roles else timezone or "UTC"
-        named = (find_zone(z) for name in self._names for z in _ZONE_IN_NAME.findall(name))
+        named = map(zone_in_heading, self._names)
         self.zone = next(filter(None, named), None) or find_zone(usual) or UTC
 
         name = names[self._moment] if self._moment >= 0 else ""

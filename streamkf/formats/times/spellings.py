@@ -23,6 +23,7 @@ _REWRITES = [
         (r" (\d\d?)\.(\d\d)\.(\d\d)(?!\d)", r" \1:\2:\3"),
         (r"(\d:\d\d:\d\d):(\d{3})$", r"\1.\2"),
         (r" del? ", " "),
+        (r"(?<=[\dZ])/(?:P[\dYMWDTHS.]+|\d{4}-\d\d-\d\dT[\d:.Z+-]+)$", ""),  # an interval's start
         (r"(?<=\d) \((?:mo|tu|we|th|fr|sa|su)[a-z]{1,7}\)(?= \d)", ""),
     )
 ]

@@ -54,6 +54,24 @@ _ABBREVIATIONS = {
     "NZST": 12,
     "NZDT": 13,
 }
+_WITH_SUMMER_TIME = {
+    "NST/NDT": "America/St_Johns",
+    "AST/ADT": "America/Halifax",
+    "EST/EDT": "America/New_York",
+    "CST/CDT": "America/Chicago",
+    "MST/MDT": "America/Denver",
+    "PST/PDT": "America/Los_Angeles",
+    "AKST/AKDT": "America/Anchorage",
+    "GMT/BST": "Europe/London",
+    "WET/WEST": "Europe/Lisbon",
+    "CET/CEST": "Europe/Berlin",
+    "MEZ/MESZ": "Europe/Berlin",
+    "EET/EEST": "Europe/Helsinki",
+    "ACST/ACDT": "Australia/Adelaide",
+    "AEST/AEDT": "Australia/Sydney",
+    "NZST/NZDT": "Pacific/Auckland",
+}
+_IN_HEADING = re.compile(r"(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?|(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?", re.ASCII)
 
 
@@ -80,6 +98,18 @@ def find_zone(name: str) -> tzinfo | None:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         return None
+
+
+def is_abbreviation(name: str) -> bool:
+    return len(name) > 2 and name in _ABBREVIATIONS
+
+
+def zone_in_heading(name: str) -> tzinfo | None:
+    """A heading such as `EST/EDT` is that of a clock that changes with the seasons."""
+    for pair, zone in _WITH_SUMMER_TIME.items():
+        if pair in name or "/".join(pair.split("/")[::-1]) in name:
+            return find_zone(zone)
+    return next(filter(None, map(find_zone, _IN_HEADING.findall(name))), None)
 
 
 def zone_in_cell(text: str) -> tzinfo | None:

@@ -68,6 +68,8 @@ class Splitter:
             cells = line.split()
         else:
             cells = [match[1] or match[2] or "" for match in self._pattern.finditer(line)]
+        if ", " in line or "; " in line:  # as in a sentence
+            cells = [cell.rstrip(",;") or cell for cell in cells]
         return self._placed(line, cells) if 0 < len(cells) < len(self.spans) else cells
 
     def spans_in(self, line: str) -> tuple[Span, ...]:

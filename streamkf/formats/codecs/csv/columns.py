@@ -1,6 +1,7 @@
 """What a sample of rows tells about a table's columns."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import islice, pairwise, zip_longest
@@ -38,11 +39,17 @@ def usual_lengths(rows: Sequence[Cells]) -> set[int]:
 
 
 def invented_names(rows: Sequence[Cells], width: int, selection: Selection) -> list[str]:
-    """For a table with no header. A first column of rising numbers beside others is the time."""
+    """For a table with no header. A first column of rising numbers beside others is the time,
+    and a cell such as `device:` names the next."""
     names = [f"column{number}" for number in range(1, width + 1)]
     kinds = [kind_of(cell) for cell in rows[0]] if rows else []
     if width == 1:
         return names if selection.channels else ["value"]
+    for index, (cell, kind) in enumerate(
+        zip(rows[0] if rows else (), kinds[1:width], strict=False), 1
+    ):
+        if kind == "number" and re.fullmatch(r"\s*[^\W\d][\w ]*[:=]\s*", cell):
+            names[index] = cell.strip(" :=")
     if selection.time or "time" in kinds or kinds[:1] != ["number"]:
         return names
     if parts := leading_parts(rows, width - max(1, len(selection.wanted))):

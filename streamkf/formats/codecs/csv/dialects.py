@@ -44,7 +44,7 @@ _GSOD = Dialect(
     flags=("FRSHTT",),
 )
 _COOPS_FLAGS = ("O", "I", "F", "R", "L", "T", "X", "N", "Sigma", "O or I (for verified)")
-_TOA5 = Dialect("Campbell TOA5", missing=("-6999", "6999", "-7999", "7999"))
+_TOA5 = Dialect("Campbell TOA5", missing=("6999", "7999"))
 _RDB_CODES = ("ZFl", "Pr", "Pmp", "Tst", "Zfl")
 
 

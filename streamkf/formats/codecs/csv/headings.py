@@ -22,8 +22,7 @@ def with_whole_names(layout: TableLayout, lines: Sequence[str]) -> TableLayout:
     header, at = layout.header, layout.header_row
     far = at is None or layout.first_row - at > _NEAR
     if far and (names := _declared(layout, lines)):
-        plain = numbered([""] * len(names), names)
-        return replace(layout, header=names, header_row=None, aliases=plain)
+        return replace(layout, header=names, header_row=None, declared=True)
     if header is None or at is None:
         return layout
     counts = Counter(filter(None, header))

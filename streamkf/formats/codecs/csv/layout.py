@@ -44,6 +44,7 @@ class TableLayout:
     width: int
     header_row: int | None = None  # the index of its line
     aliases: Sequence[str] = ()  # the columns' names, less what other lines added to them
+    declared: bool = False  # whether the header was put together from the notes
 
 
 def infer_layout(

@@ -141,12 +141,13 @@ class TableReader:
         """A column that is empty in the sample also gains its first reading from further on."""
         names, numbers = schema.names, self._context.numbers
         directions = fills.direction_fills(names)
+        times = schema.clock.roles.values() if schema.clock else ()
         for index, name in enumerate(names):
             known = self._dialect.sentinels.get(name) or directions.get(index)
             if known is not None:
                 schema.sentinels[index] = known
                 samples[name] = ["" if self._read(c) in known else c for c in samples[name]]
-            elif self._dialect.fills:
+            elif self._dialect.fills and index not in times:
                 whole = tuple if self._text.source.live else partial(self._later, index)
                 if far := fills.FarFills(name, samples[name], whole, numbers):
                     schema.sentinels[index] = far
@@ -181,7 +182,7 @@ class TableReader:
         selection, wanted = self._context.selection, self.assembler.wanted
         indexes = schema.named_indexes(wanted)
         if wanted and indexes.count(None) == len(wanted):
-            headless = self.layout.header is None or "column1" in self.layout.aliases
+            headless = self.layout.header is None or self.layout.declared
             if headless or (
                 not selection.channels and wanted in (wanted[:1], unnamed(len(wanted)))
             ):
