@@ -51,6 +51,8 @@ TIMES = {
         lambda t: f"{t.year},{doy(t)},{t:%H%M}",
     ),
     "HHMM under its zone": ("Year,DOY,UTC", 1800, lambda t: f"{t.year},{doy(t)},{t:%H%M}"),
+    "as floats": ("", 1800, lambda t: f"{t.year}.0,{doy(t)}.0,{int(f'{t:%H%M}')}.0"),
+    "with thousands marks": ("Year,Month,Day,Hour", 3600, lambda t: f'"{t.year:,}",{t:%m,%d,%H}'),
     "day of year and hour": ("", 3600, lambda t: f"{t.year},{doy(t)},{t.hour}"),
     "seconds of the day": ("Date,Time", 170, lambda t: f"{t:%Y-%m-%d},{of_day(t)}"),
     "a count from a date": (

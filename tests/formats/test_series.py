@@ -81,8 +81,9 @@ def test_a_key_that_was_given_is_kept_and_the_missing_one_is_named(caplog):
     assert "add --key for 'variable'" in caplog.text
 
 
-def test_rows_of_different_lengths_have_their_own_channels():
-    rows = [("sensor.shed", a, t) for t, a in zip(TIMES, A, strict=True)]
+@pytest.mark.parametrize("padding", [(), ("",)])
+def test_rows_of_different_kinds_have_their_own_channels(padding):
+    rows = [("sensor.shed", a, t, *padding) for t, a in zip(TIMES, A, strict=True)]
     rows += [("climate.hall", "heat", t, b) for t, b in zip(TIMES, B, strict=True)]
     found = read(table("entity_id state last_changed current_temperature", rows))
     assert found.series == {("sensor.shed", "state"): A, ("climate.hall", "current_temperature"): B}

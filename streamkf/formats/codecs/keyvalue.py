@@ -20,6 +20,7 @@ _WORD = r"[^\W\d_][\w./%°-]{0,60}+"
 _BRACKETS = r"(?: ?[(\[][^\])=:]{1,20}[)\]])?"
 _ENDS = r"(?![^\s,;|&])"
 _NUMBER = r"[-+]?+(?:\d++(?:\.\d++|,\d++(?!,\d|\.))?|\.\d++)(?:[eE][-+]?\d++)?"
+_QUANTITY = rf"{_NUMBER}(?: ?(?:{UNITS})(?! *[=:]){_ENDS})?"
 _MOMENT = r"\d++[-/.]\d++[-/.]\d++[ T]\d++:[\d:.]++(?: ?[AP]M|Z|[-+]\d\d:?\d\d)?"
 _SPACED_NAME = rf"{_WORD}(?: [\w./%°-]{{1,30}}+){{0,3}}?{_BRACKETS}"
 _PAIR = re.compile(
@@ -27,8 +28,8 @@ _PAIR = re.compile(
     rf"(?<![^\s,;|&>])(?:(?P<word>{_WORD}{_BRACKETS})[=:](?!\s)"
     rf"|(?P<words>{_SPACED_NAME})(?:\s{{1,20}}[=:]|[=:](?=\s))\s*+)"
     rf'(?:"(?P<quoted>[^"]*+)"|(?P<moment>{_MOMENT})'
-    rf"|(?P<number>{_NUMBER}(?: ?(?:{UNITS})(?! *[=:]))?){_ENDS}"
-    rf"(?P<more>(?:[\s,;]++{_NUMBER}{_ENDS}(?! ?(?:{UNITS}){_ENDS}))*)"
+    rf"|(?P<number>{_QUANTITY}){_ENDS}"
+    rf"(?P<more>(?:[\s,;]++{_QUANTITY}{_ENDS})*)"
     rf"|(?P<text>(?!{_WORD}[=:])[^\s,;|&]*+))"
 )
 _FORM = re.compile(r"(?:\S*\?)?([^\s&=?]++=[^\s&]*+(?:&[^\s&]*+)++)")
@@ -57,9 +58,9 @@ def parse_pairs(line: str, _: Selection) -> tuple[None, dict[str, Any]]:
     for pair in pairs:
         name, value = pair["word"] or pair["words"], pair["number"] or pair["moment"]
         value = value or pair["quoted"] or pair["text"] or None
-        more = re.findall(r"[^\s,;]+", pair["more"] or "")
-        name = f"{name} 2" if name in record and name != "time" else name
-        record[name] = [value, *more] if more else value
+        values = [value, *(own[0] for own in re.finditer(_QUANTITY, pair["more"] or ""))]
+        first = 2 if name in record and name != "time" else 1
+        record |= {f"{name} {n}" if n > 1 else name: v for n, v in enumerate(values, first)}
     return None, record
 
 
@@ -70,7 +71,7 @@ def _names(line: str) -> tuple[str, ...]:
     except BadRecord:
         return ()
     values = (value for name, value in record.items() if value and name != "time")
-    return tuple(record) if any(type(v) is list or is_quantity(v) for v in values) else ()
+    return tuple(record) if any(map(is_quantity, values)) else ()
 
 
 def _matches_head(head: Head) -> bool | None:

@@ -202,7 +202,8 @@ class RecordFinder:
             if (name not in times and "." not in name and _describes(name, cell))
             or any(find_field(asked, [name]) is not None for asked in self._around)
         }
-        if place := [str(v) for n, v in fields.items() if "." not in n and axis_of(n) is not None]:
+        place = [str(v) for n, v in fields.items() if "." not in n and axis_of(n) is not None]
+        if len(place) == 2:
             shared["place"] = " ".join(place)  # as text, so that it can tell stations apart
         first = next((record for record in records if type(record) is dict), {})
         if not self._time_of(first):
@@ -270,7 +271,7 @@ def _identity(node: Record, *, quantity: bool) -> str:
 
 
 def _labelled(records: list[Record], label: str) -> list[Record]:
-    if not (label := label[:_LONGEST_LABEL]):
+    if not (label := label.strip()[:_LONGEST_LABEL]):
         return records
     return [
         {**own, SERIES: f"{label}/{own[SERIES]}" if SERIES in own else label} for own in records

@@ -41,7 +41,8 @@ def find_keys(rows: Sequence[SampledRow]) -> tuple[str, ...]:
         finer: list[Hashable] = list(zip(keys, columns[name], strict=True))
         left = _out_of_order(rows, finer)
         # A label that is new on most rows mends any stray repeat, and is no key for that.
-        mends = unordered - left >= (1 if 2 * len(set(finer)) <= len(rows) else len(rows) / 4)
+        least = len(rows) / 4 if 2 * len(set(finer)) > len(rows) else max(1, unordered / 10)
+        mends = unordered - left >= least
         if _is_borne_out(name, columns[name], rows, keys, mends=mends):
             sure = len(found) + 1
         elif unordered - left < len(rows) / 4 or 3 * len(set(finer)) > len(rows):

@@ -83,6 +83,23 @@ def unit_of(text: str) -> tuple[str, float]:
     ]
 
 
+def as_plain(text: str, *, whole: bool = False) -> str:
+    """A number as Python writes it, for a cell that is a time; any other text as it was.
+
+    >>> as_plain("40.508,25"), as_plain("1,500"), as_plain("2,018", whole=True)
+    ('40508.25', '1.500', '2018')
+    """
+    text = text.strip()
+    if not is_plain(text) or whole:
+        tidy = unicodedata.normalize("NFKC", text[:_LONGEST])
+        grouped = _GROUPED.fullmatch(tidy) if whole or not _EITHER.fullmatch(tidy) else None
+        if grouped and (grouped[4] or grouped[2] != "." or whole):
+            tidy = ".".join(filter(None, (grouped[1].replace(grouped[2], ""), grouped[4])))
+        tidy = tidy.replace(",", ".")
+        text = tidy if is_plain(tidy) else text
+    return re.sub(r"\.0*$", "", text) if whole else text
+
+
 def decimal_evidence(text: str) -> str | None:
     """The decimal mark that a text proves, "?" for one like 1,234, and None for all else.
 

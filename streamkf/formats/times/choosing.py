@@ -46,10 +46,11 @@ def _sound(times: Sequence[float]) -> list[float]:
 def _counts_the_days(cells: Sequence[Any], dates: Sequence[float]) -> bool:
     """Whether what passed for a time of day is a spreadsheet's number for the date beside it."""
     days = map(Numbers().read_or_none, cells)
-    return all(
+    alike = sum(
         number is not None and 0 <= number - SPREADSHEET_1970 - round(date / DAY, 0) <= 1
         for number, date in zip(days, dates, strict=True)
     )
+    return alike > 0.7 * len(dates)
 
 
 def _is_better(times: Sequence[float], first: Sequence[float], rows: int) -> bool:

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from streamkf.formats.text.names import DERIVED, find_any, fold, leaf, word_set, words
-from streamkf.formats.text.numbers import MARKERS, is_number
+from streamkf.formats.text.numbers import MARKERS, as_plain, is_number
 from streamkf.formats.times.dates import compact_date, hours_elapsed, is_date, time_of_day
 from streamkf.formats.times.parts import (
     PARTS,
@@ -255,7 +255,7 @@ def _kind_of(text: str) -> str:
 
 
 def _floats(texts: Sequence[str]) -> list[float]:
-    plain = (text.replace(",", ".") for text in texts)
+    plain = map(as_plain, texts)
     return [float(text) for text in plain if re.fullmatch(r"-?\d+(\.\d*)?", text, re.ASCII)]
 
 

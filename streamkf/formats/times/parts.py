@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
 from streamkf.formats.text.names import fold, leaf, words
+from streamkf.formats.text.numbers import as_plain
 
 PARTS = {
     "year": ("year", "yyyy", "yy", "yr", "jahr", "ano", "annee"),
@@ -69,7 +70,7 @@ def leading_parts(rows: Sequence[Sequence[str]], most: int) -> list[str]:
 
 
 def _can_be(part: str, cell: str) -> bool:
-    low, high = _RANGES[part]
+    (low, high), cell = _RANGES[part], as_plain(cell, whole=True)
     whole = re.fullmatch("[0-9]{1,4}", cell) is not None
     return whole and low <= int(cell) <= high and (part != "hhmm" or int(cell) % 100 < 60)
 
@@ -83,7 +84,9 @@ def parts_by_value(columns: Mapping[int, Sequence[str]], *, moves: bool) -> dict
         run = list(takewhile(columns.__contains__, range(start, start + len(_CALENDARS[0]))))
         rows = list(zip(*(columns[index] for index in run), strict=False))
         if len(rows) >= _ENOUGH and (parts := leading_parts(rows, len(run))):
-            times = [tuple(map(int, row[: len(parts)])) for row in rows]
+            times = [
+                tuple(int(as_plain(cell, whole=True)) for cell in row[: len(parts)]) for row in rows
+            ]
             ordered = sorted(times) in (times, times[::-1])
             if ordered and len({time[0] for time in times}) <= 2 and (moves or len(set(times)) > 1):
                 return dict(zip(parts, run, strict=False))

@@ -10,7 +10,7 @@ from typing import Any
 
 from streamkf.formats.problems import Ambiguous, BadRecord, listed, shown
 from streamkf.formats.text.names import words
-from streamkf.formats.text.numbers import is_plain
+from streamkf.formats.text.numbers import as_plain, is_plain
 from streamkf.formats.times import dates
 from streamkf.formats.times.dates import DAY
 from streamkf.formats.times.finding import (
@@ -84,7 +84,7 @@ class TimeReader:
         self._per_second = next((_UNITS[word] for word in own if word in _UNITS), 0.0)
         if self._order or "hh" in own:  # then `ms` is a part of the form
             self._per_second = 0.0
-        counts = bool(texts) and is_plain(texts[0].replace(",", "."))
+        counts = bool(texts) and is_plain(as_plain(texts[0]))
         self._numeric = counts and self._form == "epoch"
         self._ordered = any(map(dates.needs_order, texts[:20]))
         self._dotted = bool(texts) and _DOTTED.match(texts[0]) is not None
@@ -219,7 +219,7 @@ class TimeReader:
         return seconds, zone
 
     def _clock(self, cell: object) -> tuple[float, tzinfo | None]:
-        text = str(cell).strip()
+        text = as_plain(str(cell), whole=True) if "hhmm" in self.roles else str(cell).strip()
         if self._spans and (span := _SPAN.fullmatch(text)):
             text = f"{span[1]}:{span[2]}"
         if is_plain(text):
@@ -257,7 +257,7 @@ class TimeReader:
 
 def _as_number(cell: object) -> int | float | None:
     if isinstance(cell, str):
-        text = cell.strip().replace(",", ".")
+        text = as_plain(cell)
         if len(text) > 40 or not is_plain(text):
             return None
         return int(text) if text.lstrip("+-").isdigit() else float(text)
@@ -274,7 +274,7 @@ def _within(cell: object, low: float, high: float) -> float:
 
 
 def _whole(cell: object) -> int:
-    return int(_within(cell, 0, 9999))
+    return int(_within(as_plain(cell, whole=True) if type(cell) is str else cell, 0, 9999))
 
 
 def _month(cell: object) -> int:
@@ -302,7 +302,7 @@ def _order_of(values: Iterable[Any]) -> bool | None:
 
 def _numeric_form(name: str, texts: Sequence[str], *, alone: bool, table: bool) -> str:
     """What a time of digits alone stands for."""
-    texts = [text.replace(",", ".") for text in texts]
+    texts = list(map(as_plain, texts))
     texts = [text for text in texts if len(text) <= 40 and is_plain(text)]
     if not texts:
         return "epoch"

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -31,7 +32,10 @@ _log = logging.getLogger("streamkf")
 _SAMPLE_CELLS = 20_000
 _MOST_REPEATED = 30
 
+_MOST_KINDS = 50  # keys, and rows of each, whose own channels are looked for
+
 Rows = list[list[str]]
+_Kind = tuple[bool, ...]  # which of a row's cells are filled
 
 
 class TableReader:
@@ -130,7 +134,7 @@ class TableReader:
 
         self.schema, self._channels, self._header = schema, channels, header
         self._lengths = columns.usual_lengths(rows) | {width}
-        self._by_length = self._channels_by_length(rows)
+        self._by_kind = self._channels_by_kind(rows)
         self._absent = ""
         self._parser, self._may_compile = None, True
 
@@ -161,15 +165,19 @@ class TableReader:
             for index, cell in columns.first_numbers(later, empty, numbers).items():
                 samples[names[index]].append(cell)
 
-    def _channels_by_length(self, rows: Rows) -> dict[int, Channels]:
-        """Where keys have rows of different lengths, each kind of row has its own channels."""
-        schema, found = self.schema, {}
-        if schema.keys and len(self._lengths) > 1 and not self.assembler.wanted:
-            for length in self._lengths:
-                samples = _samples(schema.names[:length], [r for r in rows if len(r) == length])
-                spare = [name for name in schema.spare if name in samples]
-                found[length] = pick_channels(spare, samples, self._context.numbers).channels
-        return found
+    def _channels_by_kind(self, rows: Rows) -> dict[_Kind, Channels]:
+        """Keys whose rows differ in length, or that have no channel in common, keep their own."""
+        schema, by_key = self.schema, defaultdict(list)
+        for row in rows if schema.keys and not self.assembler.wanted else ():
+            by_key[schema.key_or_none(row, None)].append(row)
+        found = {}
+        for own in list(by_key.values())[:_MOST_KINDS]:
+            samples = _samples(schema.names, own[:_MOST_KINDS])
+            spare = [name for name in schema.spare if "".join(samples[name]).strip()]
+            if channels := pick_channels(spare, samples, self._context.numbers).channels:
+                found |= dict.fromkeys(map(_kind_of, own), channels)
+        shared = set(self._channels).intersection(*found.values())
+        return found if len(self._lengths) > 1 or not shared else {}
 
     def _read(self, cell: str) -> float | None:
         return self._context.numbers.read_or_none(cell)
@@ -211,14 +219,14 @@ class TableReader:
             raise BadRecord(self._absent)
         if len(row) > width and row[width].lstrip().startswith("#"):
             row = row[:width]
-        length = len(row)
+        length, own = len(row), self._by_kind and self._by_kind.get(_kind_of(row))
         if length != width:
             if "".join(row[width:]).strip() or (length < width and not self._is_whole(length)):
                 raise BadRecord(f"the row has {length} cells where the table has {width}")
             row = (row + [""] * width)[:width]
         key = self.assembler.key_of(schema, row, None, line)
-        if self._by_length.get(length) and key not in self.assembler.known:
-            self.assembler.know(key, self._by_length[length])
+        if own and key not in self.assembler.known:
+            self.assembler.know(key, own)
         self.assembler.add(schema, row, key, line, arrival)
 
     def _is_whole(self, length: int) -> bool:
@@ -277,6 +285,10 @@ class TableReader:
         self._input.report.format += [self._dialect.name, *filter(None, shape)]
         summary = "; ".join(filter(None, shape + fields))
         _log.info("reading %s as %s: %s", self._text.name, self._dialect.name, summary)
+
+
+def _kind_of(row: Sequence[str]) -> _Kind:
+    return tuple(bool(cell.strip()) for cell in row)
 
 
 def _samples(names: Sequence[str], rows: Rows) -> dict[str, list[str]]:
