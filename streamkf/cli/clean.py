@@ -1,10 +1,11 @@
 """streamkf clean"""
 
 import sys
+from pathlib import PurePath
 from typing import Annotated
 
 from streamkf.cli.logs import printable
-from streamkf.errors import InputError
+from streamkf.errors import InputError, UsageError
 from streamkf.service.bad_records import BadRecords
 from streamkf.service.feed_options import AngleOption, NoiseOption, RangeOption, SmoothingOption
 from streamkf.service.input_options import InputOptions
@@ -58,6 +59,8 @@ def clean(
         file = AnnotatedFile(stream, name, *choices, bad)
     if not file.readings:
         raise InputError(bad.why_none(name))
+    if file.converted and PurePath(output).suffix.lower() not in ("", ".csv", ".tsv", ".txt"):
+        raise UsageError(f"clean gives {name} back as text; end the name of --output in .csv")
     with progress_bar(source) as progress:
         commas = output.lower().endswith(".csv")
         table, results = clean_file(file, loaded, settings, progress, fill=fill, commas=commas)

@@ -27,7 +27,7 @@ def read_estimates(stream: BinaryIO, name: str, reject: Reject) -> Iterator[Esti
     text = Text(ByteSource(stream, name), None)
     codec = codecs()[sniff(text, None, Selection())]
     if codec.as_table:
-        text, codec = codec.as_table(text, ReadOptions()), codecs()["csv"]
+        text, codec = codec.as_table(text, Selection(), ReadOptions()), codecs()["csv"]
     place = codec.place_in(name)
     foreign = InputError(f"{name} does not hold the output of `streamkf run`")
     held: list[tuple[int, str]] = []  # until an estimate has been seen

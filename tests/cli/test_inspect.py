@@ -96,6 +96,7 @@ def test_a_sound_file_gets_no_warning(call, folder):
 
 def test_a_workbook_is_cleaned_into_a_table(call, folder):
     (folder / "in.xlsx").write_bytes(FILES["xlsx"]())
+    assert call("clean in.xlsx -o out.xlsx").status == 2
     call("clean in.xlsx -o out.csv")
     assert "Time,level,level_clean,level_std,level_flag\n" in (folder / "out.csv").read_text()
 

@@ -101,11 +101,13 @@ def netcdf(variables, *, classic=True):
     return file.getvalue()
 
 
-def as_text(format, data):
+def as_text(format, data, *channels):
     """Converted in this process, which is quicker."""
     out = io.BytesIO()
     list(
-        import_module(f"streamkf.formats.codecs.{format}").write_table(io.BytesIO(data), out, None)
+        import_module(f"streamkf.formats.codecs.{format}").write_table(
+            io.BytesIO(data), out, by_table.Part(None, channels)
+        )
     )
     return out.getvalue()
 
@@ -182,6 +184,15 @@ def test_netcdf_stations_are_keys(classic):
         )
     )
     assert found.series == {("ab", "level"): [1.1, 2, 3], ("c", "level"): [5, 6, 7, 8]}
+
+
+def test_a_netcdf_variable_on_another_grid_can_be_asked_for():
+    profile = ("time", "depth"), np.full((4, 2), 7.5), {}
+    data = netcdf(
+        SERIES | {"wind": SERIES["level"], "temp": profile, "depth": (("depth",), [0.5, 2.0], {})}
+    )
+    assert read(as_text("netcdf", data)).channels == ("level", "wind")
+    assert read(data, "temp").series == {("0.5", "temp"): [7.5] * 4, ("2.0", "temp"): [7.5] * 4}
 
 
 @pytest.mark.parametrize(

@@ -4,19 +4,20 @@ That is done in a process of its own, with limits, because a small damaged file 
 these libraries ask for all the memory there is, or end the process.
 """
 
+import json
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from importlib import import_module
-from typing import BinaryIO, cast
+from typing import BinaryIO, NamedTuple, cast
 
 from streamkf.errors import InputError, StreamkfError
 from streamkf.formats.codec import Codec, Input
 from streamkf.formats.codecs.csv import read_table
 from streamkf.formats.limits import MAX_FIELDS
-from streamkf.formats.options import ReadOptions
+from streamkf.formats.options import ReadOptions, Selection
 from streamkf.formats.problems import shown
 from streamkf.formats.text.decoding import Text
 from streamkf.formats.text.source import ByteSource
@@ -30,20 +31,28 @@ _MOST_SECONDS = 900
 _NOTE, _REFUSAL = "streamkf note: ", "streamkf refusal: "
 
 
+class Part(NamedTuple):
+    """Which part of a file is asked for."""
+
+    sheet: str | None = None
+    channels: Sequence[str] = ()
+
+
 def table_codec(format: str, matches: Callable[[bytes], bool], *, has_header: bool) -> Codec:
-    """The module of this name has `write_table(file, out, sheet)`, which may yield notes.
+    """The module of this name has `write_table(file, out, part)`, which may yield notes.
 
     With `has_header`, that writes CSV with the names in its first line.
     """
 
-    def as_table(text: Text, options: ReadOptions) -> Text:
-        return Text(ByteSource(_converted(format, text, options.sheet), text.name), "utf-8")
+    def as_table(text: Text, selection: Selection, options: ReadOptions) -> Text:
+        table = _converted(format, text, Part(options.sheet, selection.wanted))
+        return Text(ByteSource(table, text.name), "utf-8")
 
     def read(input: Input) -> Iterator[Readings]:
         from streamkf.formats.codecs.csv.cells import Splitter
         from streamkf.formats.codecs.csv.layout import TableLayout
 
-        text, layout = as_table(input.text, input.options), None
+        text, layout = as_table(input.text, input.selection, input.options), None
         with closing(text.source):
             if has_header:
                 header = Splitter(",").split(next(text.preview_lines(None))[1][0])
@@ -60,7 +69,7 @@ def check_size(rows: int, columns: int, most_cells: int) -> None:
         raise InputError(f"has {rows * columns:,} cells, and the limit is {most_cells:,}; split it")
 
 
-def _converted(format: str, text: Text, sheet: str | None) -> BinaryIO:
+def _converted(format: str, text: Text, part: Part) -> BinaryIO:
     import subprocess
     from tempfile import TemporaryFile
 
@@ -72,7 +81,7 @@ def _converted(format: str, text: Text, sheet: str | None) -> BinaryIO:
         table = unless_kept.enter_context(TemporaryFile())
         command = [sys.executable, "-P", "-c", f"import {__name__} as m; m.convert()", format]
         done = subprocess.run(
-            command + ([] if sheet is None else [sheet]),
+            [*command, json.dumps(part)],
             stdin=file,
             stdout=table,
             stderr=subprocess.PIPE,
@@ -92,7 +101,7 @@ def _converted(format: str, text: Text, sheet: str | None) -> BinaryIO:
 
 def convert() -> None:
     """What that process runs: from its standard input to its standard output."""
-    format, sheet = [*sys.argv[1:], None][:2]
+    format, part = sys.argv[1], Part(*json.loads(sys.argv[2]))
     with suppress(ImportError, ValueError, OSError):
         import resource
 
@@ -102,7 +111,7 @@ def convert() -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, _MOST_MEMORY))
     write_table = import_module(f"{__package__}.{format}").write_table
     try:
-        for note in write_table(sys.stdin.buffer, sys.stdout.buffer, sheet):
+        for note in write_table(sys.stdin.buffer, sys.stdout.buffer, part):
             print(_NOTE + note, file=sys.stderr)
         sys.stdout.flush()
     except ImportError:

@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import Any, BinaryIO
 
 from streamkf.errors import InputError
-from streamkf.formats.codecs.by_table import check_size, table_codec
+from streamkf.formats.codecs.by_table import Part, check_size, table_codec
 from streamkf.formats.problems import listed, shown
 
 MOST_CELLS = 30_000_000
@@ -19,7 +19,7 @@ def _matches(head: bytes) -> bool:
     return zipped or head.startswith(b"\xd0\xcf\x11\xe0")
 
 
-def write_table(file: BinaryIO, out: BinaryIO, sheet: str | None) -> Iterator[str]:
+def write_table(file: BinaryIO, out: BinaryIO, part: Part) -> Iterator[str]:
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(file)
@@ -31,7 +31,7 @@ def write_table(file: BinaryIO, out: BinaryIO, sheet: str | None) -> Iterator[st
         return own.to_python(skip_empty_area=False)
 
     names = book.sheet_names
-    if sheet is not None:
+    if (sheet := part.sheet) is not None:
         names = [name for name in names if name.casefold() == sheet.casefold()]
         if not names:
             raise InputError(f"has no sheet {shown(sheet)}; it has {listed(book.sheet_names)}")

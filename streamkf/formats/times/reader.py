@@ -219,7 +219,7 @@ class TimeReader:
         return seconds, zone
 
     def _clock(self, cell: object) -> tuple[float, tzinfo | None]:
-        text = as_plain(str(cell), whole=True) if "hhmm" in self.roles else str(cell).strip()
+        text = as_plain(str(cell), whole=True) if self._clock_digits == 4 else str(cell).strip()
         if self._spans and (span := _SPAN.fullmatch(text)):
             text = f"{span[1]}:{span[2]}"
         if is_plain(text):

@@ -170,7 +170,7 @@ class TableReader:
         schema, by_key = self.schema, defaultdict(list)
         for row in rows if schema.keys and not self.assembler.wanted else ():
             by_key[schema.key_or_none(row, None)].append(row)
-        found = {}
+        found: dict[_Kind, Channels] = {}
         for own in list(by_key.values())[:_MOST_KINDS]:
             samples = _samples(schema.names, own[:_MOST_KINDS])
             spare = [name for name in schema.spare if "".join(samples[name]).strip()]

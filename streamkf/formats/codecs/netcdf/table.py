@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,6 +13,7 @@ from streamkf.errors import InputError
 from streamkf.formats.codecs.by_table import check_size
 from streamkf.formats.codecs.netcdf.variables import Variable
 from streamkf.formats.problems import listed, shown
+from streamkf.formats.text.names import find_field
 from streamkf.formats.times.dates import time_origin
 
 MOST_CELLS = 30_000_000
@@ -21,17 +22,20 @@ _GREGORIAN = -12_219_292_800  # 15 October 1582. Before it, the standard calenda
 _ROWS = 1 << 14  # written at once
 
 
-def write_csv(variables: dict[str, Variable], out: BinaryIO) -> Iterator[str]:
+def write_csv(
+    variables: dict[str, Variable], out: BinaryIO, wanted: Sequence[str]
+) -> Iterator[str]:
     time_name = _find_time(variables)
     time = variables.pop(time_name)
     timed = _along(time, variables)
     if not timed:
         raise InputError(f"has no variable along its time, {shown(time_name)}")
     along = time_name if time_name in time.dimensions else time.dimensions[-1]
-    sizes = _grid(timed, along)
+    asked = {n: v for n, v in timed.items() if any(find_field(c, [n]) is not None for c in wanted)}
+    sizes = _grid(asked or timed, along)
     kept = {name: own for name, own in timed.items() if {*own.dimensions} <= {*sizes}}
-    if others := [name for name in timed if name not in kept]:
-        yield f"has variables with other dimensions, which are left out: {listed(others)}"
+    if not wanted and (others := [name for name in timed if name not in kept]):
+        yield f"has variables with other dimensions, which --channel can pick: {listed(others)}"
     check_size(math.prod(sizes.values()), len(kept) + 1, MOST_CELLS)
 
     columns = {"time": _on_grid(_dates(time), time.dimensions, sizes)}
