@@ -12,7 +12,7 @@ from streamkf.formats.limits import MAX_FIELDS
 from streamkf.formats.options import Selection
 from streamkf.formats.problems import BadRecord, shown
 from streamkf.formats.text.numbers import UNITS, is_quantity
-from streamkf.formats.times.dates import leading_time
+from streamkf.formats.times.around import leading_time
 
 LONGEST_LINE = 16_384  # characters
 

@@ -9,7 +9,8 @@ from streamkf.formats.options import Message, Reject
 from streamkf.formats.problems import Ambiguous, BadRecord
 from streamkf.formats.text.decoding import Text
 from streamkf.formats.text.numbers import is_plain, is_quantity
-from streamkf.formats.times.dates import leading_time, read_date
+from streamkf.formats.times.around import leading_time
+from streamkf.formats.times.dates import read_date
 from streamkf.formats.times.iso import epoch_seconds
 
 # A topic may have spaces in it, so a payload of JSON or of one number is looked for first.

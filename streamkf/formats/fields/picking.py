@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ _OF_A_RECEIVER = re.compile(
     r"(?:gps|gnss|ground|horizontal|vertical|[hv])?"
     r"(?:alt|ele|height|speed|vel|course|head|track|bearing|cog|sog|acc|bat|hdop|sd[neu]).*"
 )
+_OF_A_RADIO = re.compile(r"freq\d?|noise")
 _ELEVATION = re.compile(r"(?:^|\.)elev(?:ation)?(?:\.value)?$", re.IGNORECASE)
 NOT_NUMBERS = "not numbers"
 _ENOUGH = 8  # values, before their pattern counts
@@ -26,7 +27,7 @@ _ENOUGH = 8  # values, before their pattern counts
 
 class Picked(NamedTuple):
     channels: tuple[str, ...]
-    left_out: dict[str, str]  # the other fields, each with the reason
+    left_out: dict[str, str]  # for each of the other fields, the reason
 
 
 def pick_channels(
@@ -37,42 +38,40 @@ def pick_channels(
     present = {n: [v for v in seen or () if not math.isnan(v)] for n, seen in values.items()}
     left_out = dict.fromkeys((n for n in names if n not in values), "part of the envelope")
 
-    def without(unwanted: Sequence[str], why: str, among: Sequence[str]) -> list[str]:
-        left_out.update({name: why for name in unwanted if name in among})
-        return [name for name in among if name not in unwanted]
+    def without(test: Callable[[str], object], why: str, among: Iterable[str]) -> list[str]:
+        kept = {name: not test(name) for name in among}
+        left_out.update({name: why for name in kept if not kept[name]})
+        return list(filter(kept.__getitem__, kept))
 
-    usable = without([n for n in values if values[n] is None], NOT_NUMBERS, list(values))
-    usable = without(
-        [n for n in usable if is_never_measured(n)], "an id, a flag or a part of a time", usable
-    )
+    def is_empty(name: str) -> bool:
+        return not present[name] and len(samples.get(name, ())) >= _ENOUGH
+
+    usable = without(lambda name: values[name] is None, NOT_NUMBERS, values)
+    usable = without(is_never_measured, "an id, a flag or a part of a time", usable)
     if "rssi" in names:
-        usable = without(
-            [n for n in usable if re.fullmatch(r"freq\d?|noise", n)],
-            "about the radio's reception",
-            usable,
-        )
+        usable = without(_OF_A_RADIO.fullmatch, "about the radio's reception", usable)
     if {"v", "s", "f"} <= set(names):  # NOAA CO-OPS: value, sigma and flags
-        usable = without(["s"], "a standard deviation", usable)
-    seldom = [name for name in usable if _is_last_resort(name, present[name], samples)]
-    good = without(seldom, "a count, a state or a time", usable)
-    empty = [name for name in good if not present[name] and len(samples.get(name, ())) >= _ENOUGH]
+        usable = without(lambda name: name == "s", "a standard deviation", usable)
+    good = without(
+        lambda name: _is_last_resort(name, present[name], samples),
+        "a count, a state or a time",
+        usable,
+    )
     spare = [name for name in usable if present[name] and not is_a_coordinate(name)]
-    if empty != good or spare:
-        good = without(empty, "empty", good)
+    if spare or not all(map(is_empty, good)):
+        good = without(is_empty, "empty", good)
 
+    if find_position(names) and _is_track(names, good, present, samples, places or Places(1)):
+        return Picked(POSITION_CHANNELS, left_out | dict.fromkeys(good, "beside a position"))
     if find_position(names):
-        if _is_track(names, good, present, samples, places or Places(1)):
-            without(
-                [n for n in good if not is_a_coordinate(n)], "beside a position that may move", good
-            )
-            return Picked(
-                POSITION_CHANNELS, {n: w for n, w in left_out.items() if not is_a_coordinate(n)}
-            )
-        place = [n for n in good if is_a_coordinate(n) or _ELEVATION.search(n)]
-        good = without(place, "the station's fixed place", good)
+        good = without(_is_of_a_place, "the station's fixed place", good)
     good = good or spare or [name for name in usable if present[name]]
-    good = without(good[MAX_PICKED_CHANNELS:], f"past the first {MAX_PICKED_CHANNELS}", good)
-    return Picked(tuple(good), {name: why for name, why in left_out.items() if name not in good})
+    left_out |= dict.fromkeys(good[MAX_PICKED_CHANNELS:], f"past the first {MAX_PICKED_CHANNELS}")
+    return Picked(tuple(good[:MAX_PICKED_CHANNELS]), left_out)
+
+
+def _is_of_a_place(name: str) -> bool:
+    return is_a_coordinate(name) or _ELEVATION.search(name) is not None
 
 
 def _is_track(

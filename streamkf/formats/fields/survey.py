@@ -11,8 +11,8 @@ from streamkf.formats.fields.keys import SampledRow, find_keys
 from streamkf.formats.fields.positions import Places
 from streamkf.formats.fields.schema import Context, Schema
 from streamkf.formats.problems import listed
-from streamkf.formats.text.numbers import MARKERS, is_number
-from streamkf.formats.times.finding import kind_of_time
+from streamkf.formats.text.numbers import is_number
+from streamkf.formats.times.finding import kind_of_time, texts_of
 
 _log = logging.getLogger("streamkf")
 _ENOUGH = 64  # rows of keys that had come before
@@ -84,17 +84,15 @@ class Survey:
     def _labels_of(self, schema: Schema) -> tuple[dict[str, int], bool]:
         """The fields that may be keys, and whether the one reading beside them is nameless."""
         if schema not in self._labels:
-            labels, numbers = dict[str, int](), list[str]()
-            taken = schema.named_indexes(self._context.selection.wanted)
-            for name in schema.spare:
-                cells = [
-                    str(cell) for cell in schema.samples.get(name, ())[:20] if cell is not None
-                ]
-                index, numeric = schema.names.index(name), all(map(_is_numeric, cells))
-                whole = not numeric or name[:6] != "column" or not any("." in c for c in cells)
-                if index not in taken and whole and roles.may_be_a_key(name, numeric=numeric):
-                    labels |= {} if kind_of_time(cells) or not name else {name: index}
-                numbers += [name] * numeric
+            asked = schema.named_indexes(self._context.selection.wanted)
+            texts = {name: texts_of(schema.samples.get(name, ())[:20]) for name in schema.spare}
+            numbers = [name for name, own in texts.items() if all(map(is_number, own))]
+            labels = {
+                name: index
+                for name, own in texts.items()
+                if (index := schema.names.index(name)) not in asked
+                and _may_be_a_label(name, own, numeric=name in numbers)
+            }
             alone = len(numbers) == 1 and numbers[0].startswith("column")
             if len(self._labels) > _MOST_ROWS:
                 self._labels.clear()
@@ -106,11 +104,8 @@ class Survey:
         if not labels or not (key := schema.key_or_none(cells, topic)):
             return False
         time = schema.clock.tried_on([cells])[0] if schema.clock else math.nan
-        texts = {
-            n: str(cells[i] or "").strip() if cells[i] != 0 else "0"
-            for n, i in labels.items()
-            if i < len(cells)
-        }
+        filled = {n: i for n, i in labels.items() if i < len(cells) and cells[i] is not None}
+        texts = {name: str(cells[index]).strip() for name, index in filled.items()}
         self._rows.append(SampledRow(key, time, texts, is_pair, len(cells)))
         self._keys.add(key)
         return True
@@ -147,5 +142,8 @@ def _choices(names: list[str]) -> Iterable[tuple[str, ...]]:
     return [*permutations(named, 2), *((name,) for name in names[:8])]
 
 
-def _is_numeric(cell: str) -> bool:
-    return is_number(cell) or cell.strip().lower() in MARKERS
+def _may_be_a_label(name: str, texts: Sequence[str], *, numeric: bool) -> bool:
+    if not name or kind_of_time(texts):
+        return False
+    measured = numeric and name.startswith("column") and "." in "".join(texts)
+    return not measured and roles.may_be_a_key(name, numeric=numeric)

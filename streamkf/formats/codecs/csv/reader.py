@@ -231,18 +231,16 @@ class TableReader:
 
     def _is_whole(self, length: int) -> bool:
         """The last cell of a short row may have been cut, and cells in spaces have shifted."""
-        schema = self.schema
-        if self.layout.splitter.aligned:
-            return length == self.layout.width and self.layout.header is None
+        schema, layout = self.schema, self.layout
+        if layout.header is None:
+            usual = length == layout.width or (schema.keys and length in self._lengths)
+        else:
+            usual = layout.width < len(schema.names) or length in self._lengths
+        if layout.splitter.aligned:
+            return layout.header is None and length == layout.width
         used = {*schema.columns(self._channels).indexes, *schema.inputs, *schema.keys}
         used.update(schema.clock.roles.values() if schema.clock else ())
-        ragged = self.layout.header is not None and self.layout.width < len(schema.names)
-        usual = length in self._lengths and (
-            self.layout.header or schema.keys or length == self.layout.width
-        )
-        return bool(ragged or usual) or all(
-            index < length - 1 for index in used if index is not None
-        )
+        return bool(usual) or all(index < length - 1 for index in used if index is not None)
 
     def _is_heading(self, rows: list[list[str]], index: int) -> bool:
         """Whether a row that failed starts the next of several tables; if so, follow it."""

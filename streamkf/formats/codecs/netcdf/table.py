@@ -14,7 +14,7 @@ from streamkf.formats.codecs.by_table import check_size
 from streamkf.formats.codecs.netcdf.variables import Variable
 from streamkf.formats.problems import listed, shown
 from streamkf.formats.text.names import find_field
-from streamkf.formats.times.dates import time_origin
+from streamkf.formats.times.around import time_origin
 
 MOST_CELLS = 30_000_000
 _CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
