@@ -106,7 +106,7 @@ def as_text(format, data, *channels):
     out = io.BytesIO()
     list(
         import_module(f"streamkf.formats.codecs.{format}").write_table(
-            io.BytesIO(data), out, by_table.Part(None, channels)
+            io.BytesIO(data), out, by_table.FilePart(None, channels)
         )
     )
     return out.getvalue()

@@ -31,7 +31,7 @@ _MOST_SECONDS = 900
 _NOTE, _REFUSAL = "streamkf note: ", "streamkf refusal: "
 
 
-class Part(NamedTuple):
+class FilePart(NamedTuple):
     """Which part of a file is asked for."""
 
     sheet: str | None = None
@@ -45,7 +45,7 @@ def table_codec(format: str, matches: Callable[[bytes], bool], *, has_header: bo
     """
 
     def as_table(text: Text, selection: Selection, options: ReadOptions) -> Text:
-        table = _converted(format, text, Part(options.sheet, selection.wanted))
+        table = _converted(format, text, FilePart(options.sheet, selection.wanted))
         return Text(ByteSource(table, text.name), "utf-8")
 
     def read(input: Input) -> Iterator[Readings]:
@@ -69,7 +69,7 @@ def check_size(rows: int, columns: int, most_cells: int) -> None:
         raise InputError(f"has {rows * columns:,} cells, and the limit is {most_cells:,}; split it")
 
 
-def _converted(format: str, text: Text, part: Part) -> BinaryIO:
+def _converted(format: str, text: Text, part: FilePart) -> BinaryIO:
     import subprocess
     from tempfile import TemporaryFile
 
@@ -101,7 +101,7 @@ def _converted(format: str, text: Text, part: Part) -> BinaryIO:
 
 def convert() -> None:
     """What that process runs: from its standard input to its standard output."""
-    format, part = sys.argv[1], Part(*json.loads(sys.argv[2]))
+    format, part = sys.argv[1], FilePart(*json.loads(sys.argv[2]))
     with suppress(ImportError, ValueError, OSError):
         import resource
 

@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import Any, BinaryIO
 
 from streamkf.errors import InputError
-from streamkf.formats.codecs.by_table import Part, check_size, table_codec
+from streamkf.formats.codecs.by_table import FilePart, check_size, table_codec
 from streamkf.formats.problems import listed, shown
 
 MOST_CELLS = 30_000_000
@@ -19,7 +19,7 @@ def _matches(head: bytes) -> bool:
     return zipped or head.startswith(b"\xd0\xcf\x11\xe0")
 
 
-def write_table(file: BinaryIO, out: BinaryIO, part: Part) -> Iterator[str]:
+def write_table(file: BinaryIO, out: BinaryIO, part: FilePart) -> Iterator[str]:
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(file)

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from streamkf.formats.codecs.by_table import Part, table_codec
+from streamkf.formats.codecs.by_table import FilePart, table_codec
 
 _STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
-def write_table(file: BinaryIO, out: BinaryIO, part: Part) -> Iterator[str]:
+def write_table(file: BinaryIO, out: BinaryIO, part: FilePart) -> Iterator[str]:
     from streamkf.formats.codecs.netcdf.table import write_csv
     from streamkf.formats.codecs.netcdf.variables import opened
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from streamkf.errors import UsageError
-from streamkf.formats.codecs.by_table import Part, table_codec
+from streamkf.formats.codecs.by_table import FilePart, table_codec
 from streamkf.formats.output.encoder import Encoder
 
 
-def write_table(file: BinaryIO, out: BinaryIO, _: Part) -> Iterator[str]:
+def write_table(file: BinaryIO, out: BinaryIO, _: FilePart) -> Iterator[str]:
     from streamkf.formats.codecs.parquet.reader import write_csv
 
     return write_csv(file, out)
