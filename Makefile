@@ -8,7 +8,9 @@ BUILT_FROM := pyproject.toml setup.py $(CYTHON) $(wildcard $(CYTHON:.pxd=.py))
 demo: .venv/demo.ready
 	.venv/bin/streamkf demo
 
+# Many tests start the command, which is slow if Python has been told to keep no bytecode.
 test: .venv/test.ready
+	.venv/bin/python -m compileall -q streamkf
 	.venv/bin/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 # Spark needs Java and an older pandas, so it has an environment of its own.

@@ -71,7 +71,7 @@ class Assembler:
     ) -> Channels:
         """Add one record, or raise BadRecord and add nothing."""
         known = self.known.get(key)
-        settled = known == POSITION_CHANNELS and schema.is_a_fix
+        settled = not schema.position or (known == POSITION_CHANNELS and schema.is_a_fix)
         anew = (
             not settled
             and self._watches_place(schema)

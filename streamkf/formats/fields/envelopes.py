@@ -28,7 +28,6 @@ _LISTS = word_set(
     "data readings records values results items rows samples measurements observations "
     "predictions features feeds metrics points locations messages events series batch"
 )
-_NESTING = frozenset(CONTAINERS)
 _OWN_TIMES = ("time", "timestamp", "ts", "dt", "datetime")
 _LOOKED_AT = 20  # members of a list
 _LONGEST_LABEL = 150
@@ -59,6 +58,8 @@ class RecordFinder:
 
     def records(self, value: Any, now: float | None = None) -> list[Any]:
         """Objects, arrays and bare numbers."""
+        if type(value) is dict and _is_one_record(value) and not self._senml.may_hold(value):
+            return [value]
         found = list(self._records(with_json_read(value, self._asked), now))
         if self._selection.wanted and found and all(type(record) is dict for record in found):
             named = as_fields(found, self._selection.wanted)
@@ -86,7 +87,7 @@ class RecordFinder:
             yield value
 
     def _outermost(self, node: Record) -> list[Any]:
-        if _NESTING.isdisjoint(map(type, node.values())) and not is_by_time(node):
+        if _is_one_record(node):
             return [node]
         named = next((own for n, own in node.items() if n in _LISTS and _has_objects(own)), None)
         if named is None and self._is_asked_of(node):
@@ -209,6 +210,17 @@ class RecordFinder:
         if not self._time_of(first):
             shared |= {n: v for n, v in times.items() if type(v) is str or SERIES in first}
         return [shared | own if type(own) is dict else own for own in records]
+
+
+def _is_one_record(node: Record, levels: int = 8) -> bool:
+    """The quick answer for most: it has no list, no JSON in a text, and no times for names."""
+    for member in node.values():
+        kind = type(member)
+        if kind is list or (kind is str and member[:1] in ("{", "[")):
+            return False
+        if kind is dict and not (levels and _is_one_record(member, levels - 1)):
+            return False
+    return not is_by_time(node)
 
 
 def _branch(path: str) -> str:

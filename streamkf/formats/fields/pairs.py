@@ -99,11 +99,13 @@ class SenmlBase:
     def begin_pack(self) -> None:
         self._base = {}
 
+    @staticmethod
+    def may_hold(record: Record) -> bool:
+        return record.keys() <= _LABELS
+
     def resolved(self, record: Record, now: float | None) -> list[Record] | None:
         """None for a record that is not SenML. One that holds no number resolves to nothing."""
-        if not record.keys() <= _LABELS or any(
-            type(cell) in CONTAINERS for cell in record.values()
-        ):
+        if not self.may_hold(record) or any(type(cell) in CONTAINERS for cell in record.values()):
             return None
         base = {name: record[name] for name in ("bn", "bt", "bv") if name in record}
         own = self._base | record

@@ -77,7 +77,8 @@ class Survey:
         """Whether this row shows that the key moves, or that it stands still."""
         if len(self._places) >= _MOST_PLACES:
             self._places.clear()
-        before = self._places.get(key, Places())
+        if (before := self._places.get(key, Places())).moves:
+            return False
         self._places[key] = after = before.with_cells(schema.position, cells)
         return (after.moves, after.is_fixed) != (before.moves, before.is_fixed)
 
