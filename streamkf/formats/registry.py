@@ -40,7 +40,7 @@ OUTPUT_FORMATS = tuple(sorted(format.name for format in FORMATS if format.ending
 # JSON Lines under one of these endings would look like a damaged file.
 _NOT_WRITTEN = (
     *(".gz", ".bz2", ".xz", ".zst", ".zip"),
-    *(".xls", ".xlsx", ".ods", ".nc", ".tsv", ".png", ".pdf"),
+    *(".xls", ".xlsx", ".tsv", ".png", ".pdf"),
 )
 
 

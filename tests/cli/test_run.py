@@ -98,6 +98,12 @@ def test_an_output_never_destroys_an_input(call, folder, source, output):
     assert "would overwrite it" in result.err
 
 
+@pytest.mark.parametrize("output", ["out.nc", "out.ods"])
+def test_an_ending_that_a_release_wrote_to_still_gets_json_lines(call, source, output):
+    assert call("run in.jsonl -m model.toml -o", output).status == 0
+    assert Path(output).read_text() == call("run in.jsonl -m model.toml").out != ""
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
