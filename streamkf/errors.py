@@ -2,7 +2,10 @@
 
 import logging
 
-MUCH = 0.1  # the share of an input whose loss is warned of
+
+def is_much(lost: int, total: int) -> bool:
+    """Whether so many of an input's records are lost that its user is warned."""
+    return lost > max(0.1 * total, 2)
 
 
 def warn_unused(option: str, why: str) -> None:

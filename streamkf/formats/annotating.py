@@ -54,11 +54,11 @@ class AnnotatedFile:
         self.name = name
         self._data = _whole(ByteSource(stream, name), reject)
         form = sniff(self._as_text(selection, options), options.format, selection)
-        self.converted = codecs()[form].as_table is not None
-        if as_table := codecs()[form].as_table:
-            with closing(
-                as_table(self._as_text(selection, options), selection, options).source
-            ) as table:
+        as_table = codecs()[form].as_table
+        self.converted = as_table is not None
+        if as_table:
+            converted = as_table(self._as_text(selection, options), selection, options)
+            with closing(converted.source) as table:
                 self._data = _whole(table, reject)
             form, options = "csv", replace(options, encoding="utf-8")
         self._text, source = self._as_text(selection, options), self._as_text(selection, options)

@@ -99,9 +99,7 @@ class Codec:
     read_messages: Callable[[Text, Reject], Iterator[tuple[list[Message], list[int]]]] | None = None
     read_records: Callable[[Text, Refuse], Iterator[Values]] | None = None  # as a run wrote them
     place: str = "{name}:{line}"
-    as_table: Callable[[Text, Selection, ReadOptions], Text] | None = (
-        None  # for a binary one, in place of `read`
-    )
+    as_table: Callable[[Text, Selection, ReadOptions], Text] | None = None  # a binary one as text
     also_a_table: bool = False  # whether its lines can be read as rows too, for numbered columns
     # A message. `payload_reader` is called once a feed, so what it returns may keep state.
     matches_payload: Callable[[Payload], bool] | None = None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamkf.errors import MUCH
+from streamkf.errors import is_much
 from streamkf.formats.options import Selection
 from streamkf.formats.problems import listed, shown
 from streamkf.records import Readings
@@ -71,7 +71,7 @@ class ReadingReport:
     def warnings(self, name: str, size: int) -> Iterator[str]:
         """Of an input of `size` bytes that has been read to its end."""
         total, selection = self.rows + self.bad, self._selection
-        if self.rows and self.bad > max(MUCH * total, 2):
+        if self.rows and is_much(self.bad, total):
             yield (
                 f"{self.bad:,} of the {total:,} records of {name} could not be read; "
                 f"the first: {self._first_bad}{self._other_time()}"

@@ -65,13 +65,12 @@ def _is_asked_as_a_table(head: str, selection: Selection) -> bool:
     if any(re.fullmatch(r"(?:column)?\d+", name) for name in fields):
         return True
     start = head[:_HEAD]
-    named = any(fold(name) in fold(start) for name in selection.wanted)
-    return (
-        bool(selection.names)
-        and not named
-        and "{" not in start
-        and "csv" in map(_vote, filter(None, start.split("\n", 20)[:20]))
-    )
+    if not selection.names or "{" in start:
+        return False
+    folded = fold(start)
+    if any(fold(name) in folded for name in selection.wanted):
+        return False
+    return "csv" in map(_vote, filter(None, start.split("\n", 20)[:20]))
 
 
 def _judge(head: str, *, final: bool) -> str | None:

@@ -13,7 +13,7 @@ from streamkf.cleaning.table import new_columns
 from streamkf.errors import UsageError
 from streamkf.events import Listener
 from streamkf.formats.codecs.csv.writer import column_names, in_order
-from streamkf.formats.output.encoder import entries, stamps_of
+from streamkf.formats.output.encoder import entries, entry_column, stamps_of
 from streamkf.frames.reading import Frame, as_frame, read_frame
 from streamkf.iterators.options import parse_options
 from streamkf.models.base import Model
@@ -101,9 +101,7 @@ def _rows(block: Readings) -> list[int]:
 
 
 def _values(block: Estimates, field: Field, member: str | None) -> Any:
-    column = block.column(field)
-    if member is not None:
-        column = column[:, block.layout.members(field).index(member)]
+    column = entry_column(block, field, member)
     if field.kind is Kind.TIME and block.stamps[0] is not None:
         return np.array(stamps_of(block, field), object)
     return np.array(field.labels, object)[column] if field.labels else column

@@ -71,15 +71,15 @@ def inspected(blocks: Iterable[Readings], report: ReadingReport) -> Found:
     names, first = set[str](), list[Found]()
     for block in blocks:
         names.update(block.keys)
-        if len(first) < 2 * _FIRST_ROWS or min(_lines(block)) < first[-1]["line"]:
-            first = sorted([*first, *_rows(block)], key=lambda row: row["line"])[: 2 * _FIRST_ROWS]
+        if len(first) < _FIRST_ROWS or min(_lines(block)) < first[-1]["line"]:
+            first = sorted([*first, *_rows(block)], key=lambda row: row["line"])[:_FIRST_ROWS]
         order, ranges = rows_by_key(block.keys)
         for key, start, stop in ranges:
             if key in keys or len(keys) < _MOST_KEYS:
                 own = block.take(order[start:stop])
-                keys.setdefault(key, _SeenOfKey(time_column(own.times[:1], own.stamps[:1])[0])).add(
-                    own
-                )
+                if key not in keys:
+                    keys[key] = _SeenOfKey(time_column(own.times[:1], own.stamps[:1])[0])
+                keys[key].add(own)
     decisions = report.decisions.values()
     used = {name for own in decisions for name in (*own.channels, *own.keys, *own.time_fields)}
     left_out = {name: why for own in decisions for name, why in own.left_out.items()}
@@ -93,7 +93,7 @@ def inspected(blocks: Iterable[Readings], report: ReadingReport) -> Found:
         "key_count": len(names),
         "keys": [_about(key, own) for key, own in keys.items()],
         "left_out": {n: why for n, why in left_out.items() if n and n not in used},
-        "first_rows": first[:_FIRST_ROWS],
+        "first_rows": first,
     }
 
 

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from streamkf.errors import MUCH, UsageError, warn_unused
+from streamkf.errors import UsageError, is_much, warn_unused
 from streamkf.filters.linear.arithmetic.compiled_model import in_steps
 from streamkf.filters.linear.future_inputs import planned_inputs
 from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
@@ -107,7 +107,7 @@ def advise_on_drops(counts: Mapping[str, int], kept: int, reorder: float) -> Non
     """At the end of an input, if the clock dropped much of it."""
     causes = {name: counts.get(name, 0) for name in _MENDS}
     dropped, cause = sum(causes.values()), max(causes, key=causes.__getitem__)
-    if dropped > max(MUCH * (dropped + kept), 2):
+    if is_much(dropped, dropped + kept):
         mend = _MENDS[cause].format(
             reorder="a longer --reorder" if reorder else "--reorder SECONDS"
         )

@@ -12,6 +12,7 @@ from streamkf.formats.text.numbers import is_plain, is_quantity
 from streamkf.formats.times.around import leading_time
 from streamkf.formats.times.dates import read_date
 from streamkf.formats.times.iso import epoch_seconds
+from streamkf.formats.times.zones import fixed_offset
 
 # A topic may have spaces in it, so a payload of JSON or of one number is looked for first.
 _TOPIC = r"(?=[^{\[]*[^\W\d_])[\w$/][^,;=\t\"{\[]{0,500}?"
@@ -36,8 +37,7 @@ def _seconds(time: str) -> float:
         seconds, zone = read_date(time, None)
     except (BadRecord, Ambiguous):
         return math.nan
-    offset = zone and zone.utcoffset(None)
-    return seconds - offset.total_seconds() if offset else seconds
+    return seconds - fixed_offset(zone)
 
 
 def _matches_head(head: Head) -> bool | None:

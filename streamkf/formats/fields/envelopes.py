@@ -146,11 +146,10 @@ class RecordFinder:
                 objects, [a or b for a, b in zip(inner, kept, strict=True)], self._time_of
             )
         sample = objects[:_LOOKED_AT]
+        names = [own[pair[0]] for own in sample if (pair := name_and_value(own))]
+        if 2 * len(names) > len(sample) and (len(set(names)) > 1 or not listed):
+            return as_series(objects, self._asked)
         times = [self._time_of(own) for own in sample]
-        if pairs := [own for own in sample if name_and_value(own)]:
-            names = {own[pair[0]] for own in pairs if (pair := name_and_value(own))}
-            if 2 * len(pairs) > len(sample) and (len(names) > 1 or not listed):
-                return as_series(objects, self._asked)
         moves = len(sample) == 1 or len(set(times)) > 1
         return objects if any(times) and moves and any(map(self._has_reading, sample)) else []
 

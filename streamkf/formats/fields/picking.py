@@ -61,9 +61,9 @@ def pick_channels(
     if spare or not all(map(is_empty, good)):
         good = without(is_empty, "empty", good)
 
-    if find_position(names) and _is_track(names, good, present, samples, places or Places(1)):
-        return Picked(POSITION_CHANNELS, left_out | dict.fromkeys(good, "beside a position"))
     if find_position(names):
+        if _is_track(names, good, present, samples, places or Places(1)):
+            return Picked(POSITION_CHANNELS, left_out | dict.fromkeys(good, "beside a position"))
         good = without(_is_of_a_place, "the station's fixed place", good)
     good = good or spare or [name for name in usable if present[name]]
     left_out |= dict.fromkeys(good[MAX_PICKED_CHANNELS:], f"past the first {MAX_PICKED_CHANNELS}")

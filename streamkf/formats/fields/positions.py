@@ -124,12 +124,12 @@ class Degrees:
         self._scale = 1e7 if re.search("(E7|_i)$", names[index]) else 1.0
 
     def read(self, cells: Sequence[Any]) -> float:
-        degrees = self.read_cell(cells[self._index])
+        degrees = self._read_cell(cells[self._index])
         if self._hemisphere is not None and str(cells[self._hemisphere]).strip() in ("S", "W"):
             return -abs(degrees)
         return degrees
 
-    def read_cell(self, cell: object) -> float:
+    def _read_cell(self, cell: object) -> float:
         spelled = type(cell) is str and not is_number(cell)
         match = _SPELLED.fullmatch(str(cell)[:60].strip().replace(",", ".")) if spelled else None
         if match is None or not (match[1] or match[5] or "°" in match[0]):

@@ -19,8 +19,7 @@ _NEVER = word_set(
 )
 _NEVER_ALONE = word_set(
     "key index n nr rn step station stations stn site sensor device node channel type model mode "
-    "unit units usunits tz timezone protocol subtype button fcnt series year month day hour "
-    "minute second apikey from alias"
+    "unit units usunits tz timezone protocol subtype button fcnt series apikey from alias"
 )
 # A name that ends in one of these is filtered only if there is nothing better.
 _LAST_RESORT = word_set(

@@ -107,7 +107,7 @@ class Schema:
             )
 
         def find(without: set[int]) -> Roles:
-            among = [index for index in range(len(names)) if index not in busy | without]
+            among = sorted(set(range(len(names))) - busy - without)
             return find_time(names, samples, among, table=table, live=on_topic)
 
         self.clock: TimeReader | None

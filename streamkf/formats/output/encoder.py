@@ -54,6 +54,12 @@ def entries(layout: Layout) -> list[tuple[Field, str | None]]:
     return [(field, name) for field in layout.fields for name in layout.members(field) or [None]]
 
 
+def entry_column(block: Estimates, field: Field, member: str | None) -> Any:
+    """One of the `entries`, for every row."""
+    column = block.column(field)
+    return column if member is None else column[:, block.layout.members(field).index(member)]
+
+
 def nested_entries(layout: Layout) -> dict[str, list[tuple[Field, str | None]]]:
     """The same, under the name that each is written within."""
     nested: dict[str, list[tuple[Field, str | None]]] = {}

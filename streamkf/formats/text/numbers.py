@@ -78,9 +78,8 @@ def unit_of(text: str) -> tuple[str, float]:
     match = _ANY_UNIT.search(unicodedata.normalize("NFKC", unquoted(text.strip()[:_LONGEST])))
     if match is None:
         return "", 1.0
-    return re.sub(r"^(?:[°*^'o]|deg) ?(?=[CF])", "", match[1] or match[3]), _PREFIXES[
-        match[2] or ""
-    ]
+    unit = re.sub(r"^(?:[°*^'o]|deg) ?(?=[CF])", "", match[1] or match[3])
+    return unit, _PREFIXES[match[2] or ""]
 
 
 def as_plain(text: str, *, whole: bool = False) -> str:

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from statistics import median
 from typing import Any
+
+import numpy as np
 
 from streamkf.formats.text.numbers import Numbers
 from streamkf.formats.times.dates import DAY, SPREADSHEET_1970
@@ -60,4 +61,4 @@ def _is_better(times: Sequence[float], first: Sequence[float], rows: int) -> boo
     if len(first) < 0.7 * rows or len(set(first)) == 1:
         return True
     only_days = min(b - a for a, b in pairwise(sorted(set(first)))) > 0.9 * DAY
-    return only_days and abs(median(times) - median(first)) < 2 * DAY
+    return only_days and abs(float(np.median(times) - np.median(first))) < 2 * DAY

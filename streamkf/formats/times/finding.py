@@ -35,15 +35,8 @@ _MOMENTS = (
     *("utc", "zeitstempel", "datumzeit", "fechahora", "datahora", "dateheure", "horodatage"),
     *("messdatum", "messdatumbeginn", "date", "datum", "data", "fecha", "zeit", "valid", "dt"),
     *("observedat", "measuredat", "recordedat", "createdat", "lastseen", "lastupdated"),
-    *(
-        "lastchanged",
-        "yyyymmdd",
-        "yyyymmddhh",
-        "yyyymmddhhmm",
-        "dateutc",
-        "timeutc",
-        "datetimeutc",
-    ),
+    *("lastchanged", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm"),
+    *("dateutc", "timeutc", "datetimeutc"),
     *_SINCE_START,
     "t",
 )

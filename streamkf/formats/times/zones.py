@@ -100,6 +100,12 @@ def find_zone(name: str) -> tzinfo | None:
         return None
 
 
+def fixed_offset(zone: tzinfo | None) -> float:
+    """Seconds east of UTC, for a zone that was written beside a date."""
+    offset = zone and zone.utcoffset(None)
+    return offset.total_seconds() if offset else 0.0
+
+
 def is_abbreviation(name: str) -> bool:
     return len(name) > 2 and name in _ABBREVIATIONS
 

@@ -15,6 +15,7 @@ from streamkf.formats.codecs.netcdf.variables import Variable
 from streamkf.formats.problems import listed, shown
 from streamkf.formats.text.names import find_field
 from streamkf.formats.times.around import time_origin
+from streamkf.formats.times.zones import fixed_offset
 
 MOST_CELLS = 30_000_000
 _CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
@@ -89,8 +90,7 @@ def _dates(time: Variable) -> Any:
         units = f"{shown(time.text('units'))} of the {shown(calendar)} calendar"
         raise InputError(f"has times in {units}, which are not read")
     unit, start, zone = origin
-    offset = zone and zone.utcoffset(None)
-    seconds = time.values().astype(float) * unit + start - (offset.total_seconds() if offset else 0)
+    seconds = time.values().astype(float) * unit + start - fixed_offset(zone)
     sound = np.abs(seconds) < 2.5e11
     milliseconds = np.rint(np.where(sound, seconds, 0) * 1e3).astype("datetime64[ms]")
     return np.where(sound, np.datetime_as_string(milliseconds, timezone="UTC"), "NaT")

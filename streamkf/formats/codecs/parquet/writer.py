@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from streamkf.formats.codecs.csv.writer import column_names, in_order
-from streamkf.formats.output.encoder import Encoder, entries, stamps_of
+from streamkf.formats.output.encoder import Encoder, entries, entry_column, stamps_of
 from streamkf.records import Estimates, Field, Kind
 
 _MAGIC = b"PAR1"
@@ -65,9 +65,7 @@ class ParquetEncoder(Encoder):
 
 
 def _column(block: Estimates, field: Field, member: str | None) -> Any:
-    column = block.column(field)
-    if member is not None:
-        column = column[:, block.layout.members(field).index(member)]
+    column = entry_column(block, field, member)
     if field.labels:
         return pa.array(field.labels).take(column)
     if field.kind is not Kind.TIME:
