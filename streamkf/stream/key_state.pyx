@@ -19,6 +19,10 @@ cdef class KeyState:
     def time(self):
         return self.clock.grid.time
 
+    @property
+    def spacing(self):
+        return self.clock.spacing
+
     def reorder_channels(self, tuple channels):
         """Go on with other channels, of which those with the same name are the same."""
         bits = self.clock.channels_read

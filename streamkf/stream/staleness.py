@@ -1,6 +1,7 @@
 """Which keys of a live source have been silent for too long, whether or not they are in memory."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from itertools import islice
 
@@ -14,6 +15,7 @@ EVICTED_WATCHED = 10_000  # or as many as may be in memory, if that is more
 _PAUSES = 10
 _SHORTEST = 2.0
 _FIRST = 3600.0  # before it has a usual pause
+_AFTER_BACKLOG = 10.0  # where its times do not tell when the next reading is due
 
 
 class Staleness:
@@ -60,12 +62,22 @@ class Staleness:
     def _among(self, states: dict[str, KeyState], now: float) -> Iterator[Event]:
         told = self._told
         for state in silent(states, now, told or _SHORTEST, 0 if told else _PAUSES):
-            seconds, period = now - state.heard, self._period_of(state.key)
-            usual = _PAUSES * period if period else 0.0 if state.pause else _FIRST
-            if not state.stale and (told or seconds > usual):
+            seconds = now - state.heard
+            if not state.stale and (told or self._is_overdue(state, seconds)):
                 state.stale = True
                 message = f"stale: no reading for {seconds:.0f} s"
                 yield Event(EventKind.STALE, message, state.seq, state.key)
+
+    def _is_overdue(self, state: KeyState, seconds: float) -> bool:
+        if period := self._period_of(state.key):
+            return seconds > _PAUSES * period
+        if not state.pause:
+            return seconds > _FIRST
+        # The pauses in a backlog are shorter than the sensor's own. So a key whose times have
+        # caught up with the present goes by those.
+        own = _PAUSES * state.spacing
+        is_current = abs(time.time() - state.time) < own
+        return not is_current and seconds > min(own or _AFTER_BACKLOG, _AFTER_BACKLOG)
 
     def _warn(self) -> None:
         if not self._warned:
