@@ -43,6 +43,9 @@ class Reviser(Protocol):
     def revise(self, forecasters: list[Forecaster], reading: float, m: Moments) -> None:
         """May change the `mean` and the `width` that each has just found."""
 
+    def revise_once(self, forecaster: Forecaster, m: Moments) -> None:
+        """The same for one of any horizon, with nothing learned."""
+
     def shift(self, change: float) -> None: ...
 
 
@@ -93,6 +96,9 @@ class Channel:
 
     def revise_by(self, reviser: Reviser | None) -> None:
         self._reviser = reviser
+
+    def reviser(self) -> Reviser | None:
+        return self._reviser
 
     def passage(self) -> FirstPassage | None:
         return self._passage

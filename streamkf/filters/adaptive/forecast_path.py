@@ -35,4 +35,6 @@ def _at(channel: Channel, horizon: float) -> tuple[float, float]:
     if channel.bank.elapsed or not channel.history.count:  # the latest row had no reading to use
         forecaster.project(channel.estimate, channel.moments)
         unknown = channel.bank.signal_variance
+    if (reviser := channel.reviser()) is not None:
+        reviser.revise_once(forecaster, channel.moments)
     return forecaster.mean, forecaster.variance() + unknown

@@ -137,7 +137,8 @@ class LinearEstimator:
         return {name: column for name, column in given.items() if column is not None}
 
     def forecast(self, state: LinearFilter, gaps: Floats, inputs: Floats | None = None) -> Path:
-        return forecast_path(state, gaps, inputs)
+        path = forecast_path(state, gaps, inputs)
+        return Path(path.mean * self._units, path.covariance * np.outer(self._units, self._units))
 
     def dump(self, state: LinearFilter) -> Plain:
         lag = state.lagged

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamkf.arrays import Floats
 from streamkf.events import Event
 from streamkf.filters.adaptive.estimator import AdaptiveEstimator
 from streamkf.filters.adaptive.kernels.rows import FIGURES, AdaptiveColumns
@@ -14,6 +15,7 @@ from streamkf.filters.network.fusion import Fusion
 from streamkf.filters.network.prediction import Prediction
 from streamkf.filters.network.predictor import Predictor
 from streamkf.filters.policies.bounds import possible
+from streamkf.filters.results import Path
 from streamkf.filters.settings import Settings
 from streamkf.models.base import is_angle
 from streamkf.sources import Group, fused_within
@@ -83,6 +85,12 @@ class NetworkEstimator(AdaptiveEstimator):
             sensor.network[group] = new_part(group, name, self._settings.angles)
         part: Part = sensor.network[group]
         return part
+
+    def forecast(self, state: Sensor, gaps: Floats, inputs: Floats | None = None) -> Path:
+        for part in state.network.values():  # a state that was loaded has yet to link them
+            if isinstance(part, Prediction) and part.name in state.channels:
+                state.channels[part.name].revise_by(part)
+        return super().forecast(state, gaps)
 
     def dump(self, state: Sensor) -> Plain:
         parts = [(group, part.name, part.dump()) for group, part in state.network.items()]

@@ -112,6 +112,10 @@ class Fusion:
         if self.check.is_dispute_told():
             yield "its sources disagree"
 
+    def is_sound(self) -> bool:
+        """Whether all of its sources are used, and agree."""
+        return not (self.check.is_dispute_told() or any(each.fault for each in self._sources))
+
     def dump(self) -> Plain:
         own = self._now, self._last, self._change, self._given, sorted(self._trailing)
         sources = [source.dump() for source in self._sources]

@@ -30,9 +30,9 @@ class Payoff:
         self._sums = (1 - stride / (MEMORY[0] + MEMORY[1] * aheads)) * self._sums + terms
         self._conclude()
 
-    def apply(self, forecasters: list[Forecaster], others: list[float]) -> None:
+    def apply(self, forecasters: list[Forecaster], others: list[float], horizons: slice) -> None:
         """Where only the largest errors have been cut, as in floods, only large moves are made."""
-        gains = self._share.tolist(), self._narrowing.tolist()
+        gains = self._share[horizons].tolist(), self._narrowing[horizons].tolist()
         for forecaster, other, share, narrowing in zip(forecasters, others, *gains, strict=True):
             move = share * (other - forecaster.mean)
             excess = max(abs(move) - LARGE_MOVE * forecaster.width, 0.0)

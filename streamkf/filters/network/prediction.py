@@ -91,21 +91,39 @@ class Prediction:
             self._trace.add(self._now, reading, THINNING * self._step)
             self._check_trials()
         self._note_live()
-        if not self._live or self._now - self._trace.newest > SILENT * self._step:
+        if self._is_idle():
             self._learn_from(self._now)
             return
         self._learn()
         if not self._covariances.steps:
             return
-        own, rival = [forecaster.mean for forecaster in forecasters], self._regressed()
+        if not self._weights.size:
+            self._weights = self._weights_for(self._aheads())
+        own, rival = [forecaster.mean for forecaster in forecasters], self._regressed(self._weights)
         last = self._trials[-1].time if self._trials else -math.inf
         if not math.isnan(reading) and self._now - last > (self._stride() - 0.5) * self._step:
             self._trials.append(RivalForecasts(self._now, self._live, own, rival))
+        self._apply(forecasters, rival, slice(None), m)
+
+    def revise_once(self, forecaster: Forecaster, m: Moments) -> None:
+        """It moves as far as has paid at the nearest of the horizons that are learned."""
+        if self._horizons and self._covariances.steps and not self._is_idle():
+            nearest = int(np.abs(np.subtract(self._horizons, forecaster.horizon)).argmin())
+            ahead = min(self._ahead(forecaster.horizon), FURTHEST_AHEAD)
+            rival = self._regressed(self._weights_for([ahead]))
+            self._apply([forecaster], rival, slice(nearest, nearest + 1), m)
+
+    def _is_idle(self) -> bool:
+        return not self._live or self._now - self._trace.newest > SILENT * self._step
+
+    def _apply(
+        self, forecasters: list[Forecaster], rival: list[float], horizons: slice, m: Moments
+    ) -> None:
         payoff = self._payoffs.get(self._live)
         if payoff is not None and any(each.helps for each in self._in_use().values()):
             low = m.low.value if m.is_bound(m.low) else -math.inf
             high = m.high.value if m.is_bound(m.high) else math.inf
-            payoff.apply(forecasters, [min(max(each, low), high) for each in rival])
+            payoff.apply(forecasters, [min(max(each, low), high) for each in rival], horizons)
 
     def _retime(self, forecasters: list[Forecaster]) -> None:
         """A step is as many periods as keep the horizon within the covariances' lags."""
@@ -116,8 +134,11 @@ class Prediction:
         if horizons != self._horizons:
             self._aim_at(horizons)
 
+    def _ahead(self, horizon: float) -> int:
+        return max(round(horizon / self._step), 1)
+
     def _aheads(self) -> list[int]:
-        return [max(round(horizon / self._step), 1) for horizon in self._horizons]
+        return list(map(self._ahead, self._horizons))
 
     def _stride(self) -> int:
         return max(math.ceil(self._horizons[0] / self._step / SLOTS), 1)
@@ -174,14 +195,14 @@ class Prediction:
                 return True
         return False
 
-    def _regressed(self) -> list[float]:
-        if not self._weights.size:
-            leads = {series: predictor.lead for series, predictor in self._in_use().items()}
-            weights = self._covariances.weights(self._aheads(), leads)
-            self._weights = weights.reshape(len(weights), -1)
+    def _weights_for(self, aheads: list[int]) -> Floats:
+        leads = {series: predictor.lead for series, predictor in self._in_use().items()}
+        return self._covariances.weights(aheads, leads).reshape(len(aheads), -1)
+
+    def _regressed(self, weights: Floats) -> list[float]:
         times = self._now - self._step * _AGO
         levels = np.array([trace.at(times) for trace in self._traces()])
-        change = self._weights @ (levels - levels[:, :1]).ravel()
+        change = weights @ (levels - levels[:, :1]).ravel()
         return list((levels[0, 0] + change).tolist())
 
     def _check_trials(self) -> None:

@@ -10,4 +10,4 @@ cdef class Repeats:
 
     cpdef void add(self, double reading, bint stuck) noexcept
     cpdef bint is_unusual(self) noexcept
-    cdef bint is_frozen(self) noexcept
+    cpdef bint is_frozen(self) noexcept
