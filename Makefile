@@ -3,7 +3,7 @@ PYTHON ?= python3
 CYTHON := $(shell find streamkf -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 BUILT_FROM := pyproject.toml setup.py $(CYTHON) $(wildcard $(CYTHON:.pxd=.py))
 
-.PHONY: demo test test-spark test-least lint benchmark clean
+.PHONY: demo test test-slow test-spark test-least lint benchmark clean
 
 demo: .venv/demo.ready
 	.venv/bin/streamkf demo
@@ -13,13 +13,16 @@ test: .venv/test.ready
 	.venv/bin/python -m compileall -q streamkf
 	.venv/bin/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
+test-slow: .venv/test.ready
+	.venv/bin/python -m pytest -m slow --numprocesses=auto --maxprocesses=4
+
 # Spark needs Java and an older pandas, so it has an environment of its own.
 test-spark: .venv-spark/ready
 	.venv-spark/bin/python -m pytest tests/spark
 
 # Every "at least" in pyproject.toml, tried.
 test-least: .venv-least/ready
-	.venv-least/bin/python -m pytest -q -n auto --maxprocesses=4 --dist=loadfile \
+	.venv-least/bin/python -m pytest -q -m '' -n auto --maxprocesses=4 --dist=loadfile \
 		tests/cli tests/formats tests/transports tests/monitor/test_server.py tests/test_manual.py \
 		tests/test_frames.py
 

@@ -16,6 +16,7 @@ def records(client, count, topic="filtered/#"):
     return without_repeats(client.on(topic))
 
 
+@pytest.mark.slow
 def test_mixed_faults_leave_the_estimates_of_an_unbroken_run(mosquitto):
     assert faults.main(["--faults", "28"]) == 0
 
@@ -67,6 +68,7 @@ def test_a_key_that_nats_cannot_have_in_a_topic(nats, connect, start, folder):
     assert process.stop()["refused"] == 2
 
 
+@pytest.mark.slow
 def test_a_kill_on_nats_loses_nothing_with_a_window_for_its_late_repeats(
     nats, connect, start, call, folder
 ):

@@ -60,6 +60,7 @@ def endure(broker, client, start, command, rows, troubles):
     return without_repeats(client.heard)
 
 
+@pytest.mark.slow
 def test_20_000_readings_through_five_kills_and_two_broker_restarts(
     mosquitto, connect, start, call, folder
 ):

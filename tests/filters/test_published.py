@@ -66,6 +66,7 @@ def test_the_papers_examples(section):
     assert [line for line in lines if not line.agrees] == []
 
 
+@pytest.mark.slow
 # At 1e-8 every step is taken in decimals, and a run takes seconds.
 @pytest.mark.parametrize(("delta", "runs"), [(1e-2, 10), (1e-8, 2), (1e-15, 10)])
 def test_the_factored_forms_hold_where_the_plain_one_is_caught(delta, runs):

@@ -84,6 +84,7 @@ def test_one_wild_time_and_a_reset_of_both_clocks_are_got_over():
     assert not np.isnan(rows.reading[-5:]).any()
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(
     st.lists(st.integers(1, 1250), max_size=4), st.sampled_from([{}, {"lag": 2}, {"max_keys": 2}])

@@ -36,6 +36,7 @@ def test_a_record_is_out_as_soon_as_its_lag_is_full():
     assert rig.finish().seq.tolist() == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_memory_and_state_stay_flat_over_a_million_readings():
     store = {}
     rig, feed = Rig(zoo.gauge(), store, lag=10), block(levels(10_000))

@@ -80,6 +80,7 @@ def test_a_broker_that_lacks_a_feature(mosquitto, connect, caplog, setting, said
     assert caplog.text.count(said) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("answer", [QUOTA_EXCEEDED, IGNORE, HANG_UP])
 def test_a_passing_failure_is_retried(mosquitto, proxy, connect, tmp_path, impatient, answer):
     broker, count = mosquitto(), itertools.count()
