@@ -51,11 +51,11 @@ class Event:
 
 
 Listener = Callable[[Event], object]
-_ROUTINE = EventKind.FITTED, EventKind.RESUMED, EventKind.SOURCE_RESTORED, EventKind.FORGOTTEN
+ROUTINE = EventKind.FITTED, EventKind.RESUMED, EventKind.SOURCE_RESTORED, EventKind.FORGOTTEN
 
 
 def log_event(event: Event) -> None:
-    routine = event.kind in _ROUTINE
+    routine = event.kind in ROUTINE
     fields = {"kind": event.kind.value, "key": event.key, "seq": event.seq}
     _log.log(logging.INFO if routine else logging.WARNING, "%s", event.message, extra=fields)
 

@@ -1,91 +1,87 @@
-"""What the live page knows of each key: its health, its recent rows and its events."""
+"""What the live page knows of each key: its recent rows and its health."""
 
 import math
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from streamkf.events import Event, EventKind
-from streamkf.monitor import packing
-from streamkf.monitor.series import has_reading
+from streamkf.monitor import packing, series
+from streamkf.monitor.event_log import EventLog
+from streamkf.monitor.key_health import EMPTY, KINDS, SILENT, KeyHealth, Remark
+from streamkf.monitor.status import KeyCondition
 from streamkf.records import STATUSES, Estimates, Layout, rows_by_key
 
 MAX_KEYS = 110_000
 MAX_ROWS = 600  # of one key
 HISTORY_BYTES = 24 << 20  # of all keys together, shared equally
-MAX_EVENTS = 500
 _KEY_BYTES = 256 << 10  # of one key, however many fields it has
-_WATCHED_KEYS = 16  # those opened last keep a full history, whatever their share
+WATCHED_KEYS = 16  # those opened last keep a full history, whatever their share
+_OF_FUSIONS = EventKind.SOURCE_LOST, EventKind.SOURCE_RESTORED, EventKind.DISAGREEMENT
 
-# With no word from the engine, a key is stale once it is this overdue.
-_OVERDUE_INTERVALS = 5
-_OVERDUE_AT_LEAST = 10.0
-_OVERDUE_AT_FIRST = 300.0
 
-# Lasting trouble heads the list. A passing status, such as one outlier, does not move a key.
-TROUBLES = ("stale", "missing", "suspect")
-_MISFITS = (EventKind.NIS_HIGH, EventKind.NIS_LOW, EventKind.CORRELATED)
+@dataclass(frozen=True, slots=True)
+class Moment:
+    steady: float  # seconds on the monotonic clock
+    wall: float
 
 
 @dataclass(slots=True)
 class KeyHistory:
-    """One key. Its times are monotonic seconds."""
+    """One key. A date is by the sensor's clock if that gives dates, and otherwise by this one's."""
 
     first_heard: float
+    revision: int
+    health: KeyHealth = field(default_factory=KeyHealth)
     history: tuple[Layout, bytes] | None = None  # replaced whole, so that readers need no lock
-    revision: int = 0
     status: str = "missing"
-    last_reading: float | None = None
-    last_reading_seq: int = -1
-    interval: float = 0.0  # the longest recent wait for a reading
-    stale_from_seq: int | None = None
-    suspect: bool = False
+    # Of its last value:
+    heard: float | None = None
+    seq: int = -1
+    date: float | None = None
+    spiked: float = -math.inf  # when it was last heard to
 
-    def state(self, now: float) -> str:
-        """One of TROUBLES, or else the status of the last row."""
-        patience = _OVERDUE_AT_FIRST
-        if self.interval:
-            patience = max(_OVERDUE_AT_LEAST, _OVERDUE_INTERVALS * self.interval)
-        heard = self.first_heard if self.last_reading is None else self.last_reading
-        if self.stale_from_seq is not None or now - heard > patience:
-            return "stale"
-        return "suspect" if self.suspect and self.status != "missing" else self.status
+    def state(self) -> str:
+        """Its worst trouble, or else the status of the last row."""
+        return (*KINDS, self.status)[self.health.worst()]
 
-    def note_reading(self, seq: int, now: float) -> None:
-        if self.last_reading is not None:
-            self.interval = max(now - self.last_reading, 0.8 * self.interval)
-        restarted = seq < self.last_reading_seq  # evicted, and back with a new filter
-        if restarted:
-            self.suspect = False
-        # Rows that were held back for smoothing or reordering are no sign of life.
-        if self.stale_from_seq is not None and (restarted or seq >= self.stale_from_seq):
-            self.stale_from_seq = None
-        self.last_reading, self.last_reading_seq = now, seq
+    def date_of(self, seq: int, now: Moment) -> float:
+        if self.history and self.heard is not None and self.date is not None:
+            if seq > self.seq:
+                return self.date + now.steady - self.heard
+            rows = packing.unpack("", *self.history)
+            if self.date in rows.times and seq in rows.seq:  # so its times are dates
+                return float(rows.times[rows.seq == seq][-1])
+        return now.wall
 
 
 @dataclass(frozen=True, slots=True)
 class KeySummary:
-    """All keys at one moment, those in trouble first and otherwise by name."""
+    """All keys at one moment: the `troubled` first, from the worst, and otherwise by name."""
 
-    taken: float
-    names: list[str]
-    troubles: Counter[str]
+    taken: float = -math.inf
+    names: tuple[str, ...] = ()
+    troubled: int = 0
+    stale: int = 0
 
 
 class KeyHistories:
-    """One thread files into it, and any may read it."""
+    """One thread files into it, and any may read it. `unsure` gathers the keys whose condition
+    should be asked for."""
 
     def __init__(self) -> None:
         self.records: dict[str, KeyHistory] = {}
-        self.events: deque[tuple[int, float, Event]] = deque(maxlen=MAX_EVENTS)
-        self._watched: deque[str] = deque(maxlen=_WATCHED_KEYS)
+        self.log = EventLog()
+        self.unsure: set[str] = set()
+        self.angles: tuple[str, ...] = ()
+        self._watched: deque[str] = deque(maxlen=WATCHED_KEYS)
         self._share = _KEY_BYTES
         self._revision = 0
-        self._key_summary = KeySummary(-math.inf, [], Counter())
+        self._key_summary = KeySummary()
 
-    def file_blocks(self, blocks: Iterable[Estimates], now: float) -> None:
+    def file_blocks(self, blocks: Iterable[Estimates], now: Moment) -> None:
         by_layout = defaultdict(list)
         for block in blocks:
             if len(block):
@@ -93,24 +89,28 @@ class KeyHistories:
         for alike in by_layout.values():
             self._file(Estimates.joined(alike), now)
 
-    def file_event(self, event: Event, wall_time: float, now: float) -> None:
-        self._revision += 1
-        self.events.append((self._revision, wall_time, event))
-        if event.key is None:
-            return
+    def file_event(self, event: Event, now: Moment) -> None:
+        remark = Remark(event.kind.value, now.wall, event.message)
         if event.kind is EventKind.FORGOTTEN:
-            self.records.pop(event.key, None)
-            self._key_summary = KeySummary(-math.inf, [], Counter())
-            return
-        record = self.records.get(event.key) or self._admit(event.key, now)
-        if event.kind is EventKind.STALE and event.seq > record.last_reading_seq:
-            record.stale_from_seq = event.seq
-        elif event.kind is EventKind.RESUMED:
-            record.stale_from_seq = None
-        elif event.kind in _MISFITS:
-            record.suspect = True
-        elif event.kind in (EventKind.CLEARED, EventKind.FITTED):
-            record.suspect = False
+            self.records.pop(str(event.key), None)
+            self._key_summary = KeySummary()
+        elif event.key is not None:
+            record = self.records.get(event.key) or self._admit(event.key, now)
+            date = record.date_of(event.seq, now)
+            remark = record.health.add_event(event, date, (record.seq, record.date))
+            if event.kind in _OF_FUSIONS:
+                self.unsure.add(event.key)
+        if event.kind is not EventKind.STUCK:  # the flags tell that, with the channel
+            self.log.add(event.key, remark)
+
+    def file_condition(self, condition: KeyCondition, now: Moment) -> None:
+        record = self.records.get(condition.key)
+        if record is None and (condition.stale or condition.alerts or condition.unsound_fusions):
+            record = self._admit(condition.key, now)
+        if record is not None:
+            is_new = record.first_heard == now.steady
+            last = record.date or (condition.time if series.is_date(condition.time) else None)
+            record.health.add_condition(condition, last, None if is_new else record.date)
 
     def watch(self, key: str) -> None:
         if key not in self._watched:
@@ -119,45 +119,55 @@ class KeyHistories:
     def summary(self, now: float) -> KeySummary:
         """It visits every key, so a large fleet's is kept for longer: 4 s for 100,000."""
         if now - self._key_summary.taken >= len(self.records) / 25_000:
-            states = {name: record.state(now) for name, record in self.records.copy().items()}
-            troubles = Counter(state for state in states.values() if state in TROUBLES)
-            names = sorted(states, key=str.casefold)
-            names.sort(key=lambda name: states[name] not in TROUBLES)
-            self._key_summary = KeySummary(now, names, troubles)
+            records = self.records.copy()
+            troubled = {name: own.health for name, own in records.items() if own.health.troubles}
+            names = sorted(records, key=str.casefold)
+            names.sort(key=lambda name: troubled[name].worst() if name in troubled else len(KINDS))
+            stale = sum(bool(own.troubles.keys() & {SILENT, EMPTY}) for own in troubled.values())
+            self._key_summary = KeySummary(now, tuple(names), len(troubled), stale)
         return self._key_summary
 
-    def _file(self, block: Estimates, now: float) -> None:
+    def _file(self, block: Estimates, now: Moment) -> None:
         self._revision += 1
         order, ranges = rows_by_key(block.keys)
-        table = packing.pack(block)[order]
+        block, layout = block.take(order), block.layout
+        table = packing.pack(block)
         packed, row_bytes = table.tobytes(), table[0].nbytes
-        present = has_reading(block)[order]
-        last_present = np.maximum.accumulate(np.where(present, np.arange(len(order)), -1))
+        present = series.has_reading(block)
+        last_present = np.maximum.accumulate(np.where(present, np.arange(len(block)), -1))
+        dates = np.where(series.is_date(block.times, block.stamps[-1]), block.times, now.wall)
+        judged = dates.tolist(), block.reading.T.tolist(), series.fault_flags(block).T.tolist()
         watched = set(self._watched.copy())
         for key, start, end in ranges:
             record = self.records.get(key) or self._admit(key, now)
             rows = packed[max(start, end - MAX_ROWS) * row_bytes : end * row_bytes]
-            if record.history and record.history[0] == block.layout:
+            if record.history and record.history[0] == layout:
                 rows = record.history[1] + rows
+            else:
+                learned = layout.flags and not series.is_track(layout)
+                record.health.set_channels(series.judged_names(layout), learned, self.angles)
             share = _KEY_BYTES if key in watched else self._share
-            record.history = block.layout, _newest(rows, row_bytes, share)
-            record.revision = self._revision
-            last = last_present.item(end - 1)
+            record.history = layout, _newest(rows, row_bytes, share)
+            record.revision, last = self._revision, last_present.item(end - 1)
+            record.status = STATUSES[block.status.item(last)] if last == end - 1 else "missing"
             if last >= start:
-                record.note_reading(block.seq.item(order.item(last)), now)
-            is_present = last == end - 1
-            record.status = (
-                STATUSES[block.status.item(order.item(last))] if is_present else "missing"
-            )
+                seq = block.seq.item(last)
+                record.health.hear(seq, restarted=seq < record.seq)  # evicted, and back anew
+                record.heard, record.seq, record.date = now.steady, seq, dates.item(last)
+            for remark in record.health.add_rows(*judged, range(start, end)):
+                record.spiked = now.steady if remark.kind == "spike" else record.spiked
+                self.log.add(key, remark)
 
-    def _admit(self, key: str, now: float) -> KeyHistory:
+    def _admit(self, key: str, now: Moment) -> KeyHistory:
         if len(self.records) >= MAX_KEYS:
             records = self.records
             for name in sorted(records, key=lambda name: records[name].revision)[: MAX_KEYS // 11]:
                 del records[name]
         if len(self.records) * self._share >= HISTORY_BYTES:
             self._halve_shares()
-        record = self.records[key] = KeyHistory(now, revision=self._revision)
+        self.unsure.add(key)
+        self._revision += 1
+        record = self.records[key] = KeyHistory(now.steady, self._revision)
         return record
 
     def _halve_shares(self) -> None:

@@ -5,15 +5,28 @@ from typing import Literal
 
 import numpy as np
 
-from streamkf.arrays import Flags, Floats, Integers
+from streamkf.arrays import Codes, Flags, Floats, Integers
 from streamkf.models.base import named_like_angle
-from streamkf.records import FAULTS, POSITION_CHANNELS, STATUSES, Estimates, Layout
+from streamkf.records import (
+    FAULTS,
+    OK,
+    POSITION_CHANNELS,
+    SPIKE,
+    STATUSES,
+    SUSPECT,
+    Estimates,
+    Layout,
+    Stamp,
+    flags_of,
+)
 
 BAND_95 = 1.959964  # standard deviations either side of a normal variable
 ELLIPSE_95 = 2.447747  # the same for a pair of them
 _GAP_STEPS = 5  # a silence this many times the usual interval is a gap
 _EPOCH_SECONDS = (1e9, 1e10)  # 2001 to 2286: a numeric time in here is shown as a date
 _CALENDAR_SECONDS = (-6e10, 2.5e11)  # the years 68 to 9892, which date libraries can label
+_BY_CHANCE = 20, 4  # a NIS under so much, and so much more a channel, comes once in 10⁶ readings
+_TOO_FEW = 12  # readings
 _LARGEST = 1e300  # leaves room to subtract one value from another
 
 
@@ -47,6 +60,11 @@ def is_track(layout: Layout) -> bool:
     return layout.channels == POSITION_CHANNELS and layout.stds[:2] == ("east", "north")
 
 
+def judged_names(layout: Layout) -> tuple[str, ...]:
+    """Of what can be sound or faulty. A position is one thing, and has its latitude's flags."""
+    return ("position",) if is_track(layout) else layout.channels
+
+
 def has_status(block: Estimates, status: str) -> Flags:
     return np.equal(block.status, STATUSES.index(status))
 
@@ -78,14 +96,39 @@ def is_blamed(block: Estimates, panel: Panel) -> Flags:
     return doubted
 
 
+def channel_flags(block: Estimates) -> Codes:
+    """The record's own. Where it has none, an outlier is put down to the channels to blame."""
+    if block.flags is not None:
+        return block.flags
+    flags = flags_of(block.status, block.reading)
+    if (flags == SPIKE).any():
+        for own, name in zip(flags.T, block.layout.channels, strict=True):
+            own[(own == SPIKE) & ~is_blamed(block, panel_of(block, name))] = OK
+    return flags
+
+
+def fault_flags(block: Estimates) -> Codes:
+    """A gate turns away a share of a sound sensor's readings, and so does a filter that has seen
+    only a few. Those are no spikes."""
+    flags = channel_flags(block)
+    by_chance = block.nis < _BY_CHANCE[0] + _BY_CHANCE[1] * flags.shape[1]
+    by_chance |= np.isnan(block.nis) & (block.seq < _TOO_FEW)
+    return np.where((flags == SPIKE) & by_chance[:, None], SUSPECT, flags).astype(np.uint8)
+
+
+def is_date(times: Floats | float, stamp: Stamp = 0) -> Flags:
+    """`stamp` is None if they were written as dates."""
+    earliest, latest = _CALENDAR_SECONDS if stamp is None else _EPOCH_SECONDS
+    return np.asarray((earliest <= times) & (times < latest))
+
+
 def axis_of(block: Estimates) -> Axis:
     """Time where it is known and runs forward, and otherwise the number of the reading."""
     times = block.times
     if not np.isfinite(times).all() or (np.diff(times) < 0).any():
         forward = (np.diff(block.seq) > 0).all()
         return Axis("count", (block.seq if forward else np.arange(len(block))).astype(np.float64))
-    earliest, latest = _CALENDAR_SECONDS if block.stamps[-1] is None else _EPOCH_SECONDS
-    return Axis("calendar" if earliest <= times[0] and times[-1] < latest else "number", times)
+    return Axis("calendar" if is_date(times, block.stamps[-1]).all() else "number", times)
 
 
 def silences(axis: Axis) -> Integers:

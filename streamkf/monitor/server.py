@@ -1,5 +1,6 @@
 """The monitor of a run: the live page, /metrics and /healthz, on threads of their own."""
 
+import logging
 import threading
 import time
 from collections import deque
@@ -12,10 +13,14 @@ import msgspec
 from streamkf.events import Event
 from streamkf.monitor import metrics, views
 from streamkf.monitor.inbox import Inbox
-from streamkf.monitor.key_histories import MAX_KEYS, KeyHistories
-from streamkf.monitor.status import ServiceStatus
+from streamkf.monitor.key_histories import MAX_KEYS, MAX_ROWS, KeyHistories, Moment
+from streamkf.monitor.knowledge_cache import KnowledgeCache
+from streamkf.monitor.reading_rate import ReadingRate
+from streamkf.monitor.status import KeyInspector, ServiceStatus
 from streamkf.monitor.web import HEALTH_PATH, Reply, Route, WebServer
 from streamkf.records import Estimates
+
+_log = logging.getLogger("streamkf")
 
 _FILING_INTERVAL = 0.2
 _REST_PER_WORK = 9  # filing shares the interpreter with the filter, and takes a tenth at most
@@ -39,7 +44,10 @@ class Monitor:
         self._status = status
         self._histories = KeyHistories()
         self._inbox = Inbox()
-        self._events: deque[tuple[Event, float]] = deque(maxlen=MAX_KEYS)
+        self._events: deque[Event] = deque(maxlen=MAX_KEYS)
+        self._inspectors: list[KeyInspector] = []
+        self._unasked: list[KeyInspector] = []
+        self._knowledge, self._rate = KnowledgeCache(self._inspectors), ReadingRate()
         self._metrics = metrics.Metrics(status, self._stale_keys)
         self._closing = threading.Event()
         self._started = False
@@ -65,13 +73,18 @@ class Monitor:
             self._web.shutdown()
         self._web.server_close()
 
+    def inspect_with(self, inspector: KeyInspector) -> None:
+        self._histories.angles += inspector.angles
+        self._inspectors.append(inspector)
+        self._unasked.append(inspector)
+
     def publish(self, block: Estimates) -> None:
         """Show these estimates. The block is read later, so its arrays must not be reused."""
         self._inbox.put(block)
 
     def event(self, event: Event) -> None:
         self._metrics.count_event(event.kind)
-        self._events.append((event, time.time()))
+        self._events.append(event)
 
     def observe_latency(self, seconds: float, count: int = 1) -> None:
         self._metrics.observe_latency(seconds, count)
@@ -79,27 +92,52 @@ class Monitor:
     def _keep_filing(self) -> None:
         worked = 0.0
         while not self._closing.wait(max(_FILING_INTERVAL, _REST_PER_WORK * worked)):
-            began, now = time.thread_time(), time.monotonic()
-            self._histories.file_blocks(self._inbox.take(), now)
-            for _ in range(len(self._events)):
-                self._histories.file_event(*self._events.popleft(), now)
+            began = time.thread_time()
+            try:
+                self._file(Moment(time.monotonic(), time.time()))
+            except Exception as error:  # or the page would never change again
+                _log.warning("the live page has missed some records: %r", error)
             worked = time.thread_time() - began
 
+    def _file(self, now: Moment) -> None:
+        histories, events = self._histories, len(self._events)  # their rows are filed before them
+        histories.file_blocks(self._inbox.take(), now)
+        for _ in range(events):
+            histories.file_event(self._events.popleft(), now)
+        unsure, histories.unsure = histories.unsure, set()
+        conditions = [c for each in self._inspectors if unsure for c in each.conditions(unsure)]
+        while self._unasked:  # of all its keys, since one that was restored may never send again
+            conditions += self._unasked.pop().conditions(None)
+        for condition in conditions:
+            histories.file_condition(condition, now)
+        self._knowledge.refresh(histories.records, now.steady)
+        self._rate.add(self._status().counts.get("readings", 0), now.steady)
+
     def _stale_keys(self) -> int:
-        return self._histories.summary(time.monotonic()).troubles["stale"]
+        return self._histories.summary(time.monotonic()).stale
 
     def _overview(self, query: Mapping[str, str]) -> Reply:
-        search = query.get("search", "")
-        return _json(views.overview(self._histories, self._status(), search, time.monotonic()))
+        now = time.monotonic()
+        document = views.overview(self._histories, self._status(), query.get("search", ""), now)
+        return _json(document | {"rate": self._rate.a_second(now)})
 
     def _detail(self, query: Mapping[str, str]) -> Reply:
-        name, revision = query.get("name", ""), query.get("revision", "")
-        return _json(views.detail(self._histories, name, revision, time.monotonic()))
+        name, rows, now = query.get("name", ""), query.get("rows", ""), time.monotonic()
+        record = self._histories.records.get(name)
+        document = record and views.detail(
+            self._histories,
+            name,
+            self._knowledge.of(name, record, now),
+            known_revision=query.get("revision", ""),
+            channel=query.get("channel", ""),
+            rows=int(rows) if rows.isdecimal() and len(rows) < 5 else MAX_ROWS,
+            now=now,
+        )
+        return _json(document)
 
     def _health(self, _: Mapping[str, str]) -> Reply:
-        status = self._status()
-        if fault := "not connected to the broker" if status.connected is False else status.fault:
-            return Reply(f"{fault}\n".encode(), status=HTTPStatus.SERVICE_UNAVAILABLE)
+        if hindrance := self._status().hindrance:
+            return Reply(f"{hindrance}\n".encode(), status=HTTPStatus.SERVICE_UNAVAILABLE)
         return Reply(b"ok\n")
 
 

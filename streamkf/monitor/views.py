@@ -1,64 +1,86 @@
 """The documents that the live page asks for. They are private to it, and change with it."""
 
+from collections import defaultdict
+from itertools import islice
 from typing import Any
 
+from streamkf.filters.rules import Rule
 from streamkf.monitor import packing, series
+from streamkf.monitor.charts import chart_of, rule_for
+from streamkf.monitor.event_log import Entries
+from streamkf.monitor.key_health import EMPTY, KINDS
 from streamkf.monitor.key_histories import KeyHistories, KeyHistory
-from streamkf.monitor.status import ServiceStatus
-from streamkf.records import STATUSES, Estimates
+from streamkf.monitor.status import KeyKnowledge, ServiceStatus
+from streamkf.records import Layout
 
 LISTED_KEYS = 100
 _LISTED_EVENTS = 50
-_PANELS = 12
-_NIS_WINDOW = 20
+_SPIKES_MARKED = 86400.0  # seconds after a key's last
+
+Document = dict[str, Any]
 
 
-def overview(
-    histories: KeyHistories, status: ServiceStatus, search: str, now: float
-) -> dict[str, Any]:
-    """The totals, the first keys that hold every word of `search`, and the latest events."""
+def overview(histories: KeyHistories, status: ServiceStatus, search: str, now: float) -> Document:
+    """The totals, the keys in trouble, the first that hold every word of `search`, and the log."""
     summary = histories.summary(now)
     names = summary.names
     for word in search.casefold().split()[:8]:
-        names = [name for name in names if word in name.casefold()]
-    listed = ((name, histories.records.get(name)) for name in names[:LISTED_KEYS])
+        names = tuple(name for name in names if word in name.casefold())
+
+    def listed(names: tuple[str, ...]) -> list[Document]:
+        records = ((name, histories.records.get(name)) for name in names[:LISTED_KEYS])
+        return [_summary(name, record, now) for name, record in records if record]
+
     return {
-        "clock": now,
         "readings": status.counts.get("readings", 0),
         "drops": status.drops,
-        "connected": status.connected,
+        "hindrance": status.hindrance,
         "total": len(summary.names),
-        "troubles": summary.troubles,
+        "troubled": summary.troubled,
+        "inTrouble": listed(summary.names[: summary.troubled]),
         "matches": len(names),
-        "keys": [_summary(name, record, now) for name, record in listed if record],
-        "events": _events(histories, None),
+        "keys": listed(names),
+        **_log(histories, None),
     }
 
 
 def detail(
-    histories: KeyHistories, name: str, known_revision: str, now: float
-) -> dict[str, Any] | None:
-    """One key, with its rows unless the page has them already."""
+    histories: KeyHistories,
+    name: str,
+    knowledge: KeyKnowledge | None,
+    *,
+    known_revision: str,
+    channel: str,
+    rows: int,
+    now: float,
+) -> Document | None:
+    """One key, with a chart of its last `rows` unless the page has that already."""
     record = histories.records.get(name)
     if record is None:
         return None
     histories.watch(name)
-    revision = f"{record.first_heard}/{record.revision}"
-    document = _summary(name, record, now) | {
-        "revision": revision,
-        "events": _events(histories, name),
-    }
+    known_to = knowledge and knowledge.path.seq
+    revision = f"{record.first_heard}/{record.revision}/{known_to}/{rows}/{channel}"
+    document = _summary(name, record, now) | _log(histories, name) | {"revision": revision}
     if record.history and revision != known_revision:
-        document["chart"] = _chart(packing.unpack(name, *record.history))
+        block = packing.unpack(name, *record.history).take(slice(-rows, None))
+        document["chart"] = chart_of(block, knowledge, channel)
     return document
 
 
-def _summary(name: str, record: KeyHistory, now: float) -> dict[str, Any]:
-    age = None if record.last_reading is None else now - record.last_reading
-    return {"name": name, "state": record.state(now), "age": age, "latest": _latest(name, record)}
+def _summary(name: str, record: KeyHistory, now: float) -> Document:
+    return {
+        "name": name,
+        "state": record.state(),
+        "age": None if record.heard is None else now - record.heard,
+        "date": record.date,
+        "latest": _latest(name, record),
+        "troubles": _troubles(name, record),
+        "spikes": record.health.spikes if now - record.spiked < _SPIKES_MARKED else 0,
+    }
 
 
-def _latest(name: str, record: KeyHistory) -> dict[str, Any] | None:
+def _latest(name: str, record: KeyHistory) -> Document | None:
     """The newest value of the key's first quantity, which for a position is its speed."""
     if record.history is None:
         return None
@@ -70,53 +92,37 @@ def _latest(name: str, record: KeyHistory) -> dict[str, Any] | None:
     return {"name": panels[0].label, "estimate": panels[0].estimate.item(), "margin": margin}
 
 
-def _events(histories: KeyHistories, key: str | None) -> list[dict[str, Any]]:
-    events = [
-        {"id": number, "time": time, "kind": event.kind, "key": event.key, "text": event.message}
-        for number, time, event in reversed(histories.events.copy())
-        if key is None or event.key == key
-    ]
-    return events[:_LISTED_EVENTS]
+def _troubles(key: str, record: KeyHistory) -> list[Document]:
+    """The worst first. Channels with the same trouble share an entry, from the earliest."""
+    troubles, found = record.health.troubles, list[Document]()
+    layout = record.history[0] if record.history else Layout((), (), ())
+    quantities = layout.channels + layout.estimates
+    by_kind: dict[str, dict[str, float | None]] = defaultdict(dict)
+    for (kind, subject), since in troubles.items():
+        if kind == "alert":
+            names = [quantities[p[0]]] if (p := Rule.parsed(subject).place_in(quantities)) else []
+            rule = rule_for(key, subject)
+            found.append({"kind": kind, "rule": rule, "channels": names, "since": since})
+        elif not (kind == "empty" and subject and EMPTY in troubles):
+            by_kind[kind][subject] = since
+    for kind, own in by_kind.items():
+        names = [*filter(None, own)] or [*series.judged_names(layout)]
+        since = min(own.values(), key=lambda since: since or 0.0)
+        found.append({"kind": kind, "channels": names, "since": since})
+    return sorted(found, key=lambda trouble: KINDS.index(trouble["kind"]))
 
 
-def _chart(block: Estimates) -> dict[str, Any]:
-    axis = series.axis_of(block)
-    panels = series.panels_of(block)
-    track = None
-    if series.is_track(block.layout):
-        east, north = series.track_of(block, -1)
-        track = {
-            "east": _panel(block, axis, east, series.ELLIPSE_95),
-            "north": _panel(block, axis, north, series.ELLIPSE_95),
-            "place": dict(zip(block.layout.estimates, block.estimate.T.tolist(), strict=True)),
-        }
-    return {
-        "axis": axis.kind,
-        "x": axis.values.tolist(),
-        "seq": block.seq.tolist(),
-        "status": [STATUSES[code] for code in block.status],
-        "silences": series.silences(axis).tolist(),
-        "gaps": series.gaps(block, axis).tolist(),
-        "nis": block.nis.tolist(),
-        "expectedNis": series.expected_nis(block),
-        "recentNis": series.recent_nis(block, _NIS_WINDOW).tolist(),
-        "panels": [_panel(block, axis, panel, series.BAND_95) for panel in panels[:_PANELS]],
-        "morePanels": len(panels[_PANELS:]),
-        "track": track,
-    }
+def _log(histories: KeyHistories, key: str | None) -> Document:
+    def latest(entries: Entries) -> list[Document]:
+        own = (e for e in reversed(entries.copy().values()) if key is None or e.key == key)
+        return [
+            {"about": repr((name, remark.kind, remark.subject)), "key": name, "times": times}
+            | {"kind": remark.kind, "time": remark.time, "text": remark.text}
+            | {"ended": remark.trouble is not None and remark.trouble not in troubles_of(name)}
+            for name, remark, times in islice(own, _LISTED_EVENTS)
+        ]
 
+    def troubles_of(name: str | None) -> dict[Any, Any]:
+        return record.health.troubles if (record := histories.records.get(name or "")) else {}
 
-def _panel(
-    block: Estimates, axis: series.Axis, panel: series.Panel, deviations: float
-) -> dict[str, Any]:
-    return {
-        "name": panel.label,
-        "extent": series.extent(block, panel, deviations),
-        "breaks": series.breaks(panel, axis).tolist(),
-        "reading": panel.reading.tolist(),
-        "blamed": series.is_blamed(block, panel).tolist(),
-        "estimate": panel.estimate.tolist(),
-        "margin": (deviations * panel.std).tolist(),
-        "forecast": panel.forecast.item(-1),
-        "forecastMargin": deviations * panel.forecast_std.item(-1),
-    }
+    return {"alarms": latest(histories.log.alarms), "routine": latest(histories.log.routine)}

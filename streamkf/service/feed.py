@@ -1,5 +1,6 @@
 """One feed of a run: its source, engine, target and store, put together as its plan says."""
 
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -70,6 +71,7 @@ class Feed(Processor[Readings, Estimates]):
         self._publisher: Publisher[Estimates] | None = None
         self._publishing: Publishing | None = None
         self._channels_by_key: dict[str, tuple[str, ...]] = {}
+        self._changing = threading.Lock()  # the engine, which the monitor's threads look into
 
         self._models = models = as_models(route.model)
         histories = as_histories(route.history)
@@ -86,7 +88,7 @@ class Feed(Processor[Readings, Estimates]):
             inputs = route.model, config, *(path for _, path in histories)
             files.check_target(route.output, None if address else route.source, *inputs)
         regular = stream is not None and files.is_regular(stream)
-        settings = plan.filtering.settings(live=not regular)
+        self._settings = settings = plan.filtering.settings(live=not regular)
         model = model_to_read_by(models, settings)
         selection = plan.reading.selection_for(model, settings.future_fields)
         self._selection = selection.with_sources(
@@ -219,7 +221,10 @@ class Feed(Processor[Readings, Estimates]):
             self._publishing.withdraw(key, layout)
 
     def show_on(self, monitor: "Monitor") -> None:
+        from streamkf.service.engine_inspector import EngineInspector
+
         self._monitor = monitor
+        monitor.inspect_with(EngineInspector(self.engine, self._settings, self._changing))
         self._watchers.append(monitor.publish)
         self._listeners.append(monitor.event)
 
@@ -278,14 +283,21 @@ class Feed(Processor[Readings, Estimates]):
 
     def process(self, items: Sequence[Readings], now: float) -> Sequence[Estimates]:
         self._accepted = self._accepted or any(items)
-        return self._shown([block for item in items for block in self.engine.process(item, now)])
+        with self._changing:
+            return self._shown([each for item in items for each in self.engine.process(item, now)])
 
     def tick(self, now: float) -> Sequence[Estimates]:
-        self.engine.forget_as_asked(now)
-        return self._shown(self.engine.tick(now))
+        with self._changing:
+            self.engine.forget_as_asked(now)
+            return self._shown(self.engine.tick(now))
 
     def finish(self) -> Iterator[Sequence[Estimates]]:
-        return map(self._shown, self.engine.finish_all())
+        batches = map(self._shown, self.engine.finish_all())
+        while True:
+            with self._changing:
+                if (batch := next(batches, None)) is None:
+                    return
+            yield batch
 
     def changes(self) -> Changes:
         return self.engine.changes()

@@ -14,6 +14,8 @@ from streamkf.filters.adaptive.summary import summarise
 from streamkf.filters.linear import snapshots
 from streamkf.filters.linear.estimator import LinearEstimator
 from streamkf.filters.network.estimator import stored_parts
+from streamkf.filters.positions.adaptive import storage as tracks
+from streamkf.filters.positions.adaptive.estimator import TrackEstimator
 from streamkf.filters.settings import Settings
 from streamkf.stream.key_checkpoints import StoredKey
 from streamkf.stream.stages import LEARNED
@@ -56,7 +58,8 @@ def report_on(key: str, feed: str | None, store: Store) -> KeyReport | None:
         with checkpoint.opened(saved) as (fingerprint, body):
             stored = StoredKey.of(key, body)
             state, alerts = stored.state, tuple(stored.raised or ())
-            learned = tuple(_learned(fingerprint, state.channels, stored.own))
+            found = findings(fingerprint, state.channels, stored.own)
+            learned = tuple(f"{', '.join(names)}: {finding}" for names, finding in found)
             return KeyReport(key, feed, state.seq, _shown(state.time), state.stale, alerts, learned)
     except CheckpointError as error:
         return KeyReport(key, feed, learned=(str(error),))
@@ -68,24 +71,30 @@ def _shown(time: float) -> str | float | None:
     return None if math.isnan(time) else time
 
 
-def _learned(fingerprint: str, channels: tuple[str, ...], own: Any) -> Iterator[str]:
+def findings(
+    fingerprint: str, channels: tuple[str, ...], own: Any
+) -> Iterator[tuple[tuple[str, ...], str]]:
+    """What a stored filter has learned, in words, each with the channels that it is about."""
     model, _, lag, angles = fingerprint.split("/", 3)
-    names, tag = ", ".join(channels), own[0] if own else None
+    tag = own[0] if own else None
     if own is None:
-        yield f"{names}: not filtered under this key"
+        yield channels, "not filtered under this key"
     elif tag == LinearEstimator.tag:
         gain = "has settled" if snapshots.is_steady(own[1][0]) else "is worked out at each step"
-        yield f"{names}: a given model; the gain {gain}"
+        yield channels, f"a given model; the gain {gain}"
     elif model != LEARNED:
-        yield f"{names}: a given model"
+        yield channels, "a given model"
     elif tag == AdaptiveEstimator.tag:
         settings = Settings(lag=int(lag), angles=tuple(filter(None, angles.split(","))))
         for name, channel in (
             AdaptiveEstimator(channels, settings).load(tag, own[1]).channels.items()
         ):
             stuck = "; it is stuck" * channel.gate.stuck
-            yield f"{name}: {summarise(channel) or 'warming up'}{stuck}"
+            yield (name,), f"{summarise(channel) or 'warming up'}{stuck}"
         for part in stored_parts(own[1], settings.angles).values():
-            yield from (f"{part.name}: {finding}" for finding in part.findings())
+            yield from (((part.name,), finding) for finding in part.findings())
+    elif tag == TrackEstimator.tag and (track := tracks.load(own[1])).mean_r:
+        speed = "; its stated speed is wrong" * track.doppler.speed_is_wrong
+        yield channels, f"a track, whose fixes have noise of {math.sqrt(track.mean_r):.2g} m{speed}"
     else:
-        yield f"{names}: {'a track' if isinstance(tag, str) else 'as the first release learned it'}"
+        yield channels, "a track" if isinstance(tag, str) else "as the first release learned it"

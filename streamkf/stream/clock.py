@@ -24,10 +24,11 @@ _DROPS = {
     ),
 }
 _SORTING = "; --reorder SECONDS sorts such readings"
+NO_VALUES = "stale: the readings that arrive have no values in them"
 _NOTICES = {
     Notice.UNDONE: (EventKind.WILD_TIME, "a time far in the future was a slip, and is set aside"),
     Notice.FOLLOWED: (EventKind.CLOCK_RESET, "the sensor's clock went back; following it"),
-    Notice.EMPTIED: (EventKind.STALE, "stale: the readings that arrive have no values in them"),
+    Notice.EMPTIED: (EventKind.STALE, NO_VALUES),
     Notice.RESUMED: (EventKind.RESUMED, "readings have resumed"),
 }
 

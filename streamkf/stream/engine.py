@@ -8,7 +8,7 @@ The rows that the join makes are those of a key like any other.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from streamkf.errors import CheckpointError, DivergenceError
@@ -72,6 +72,11 @@ class Engine:
     @property
     def key_count(self) -> int:
         return len(self._keys.states)
+
+    @property
+    def states(self) -> Mapping[str, KeyState]:
+        """Of the keys in memory."""
+        return self._keys.states
 
     def process(self, readings: Readings, now: float = 0.0) -> list[Estimates]:
         self._begin(now)

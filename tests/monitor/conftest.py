@@ -52,4 +52,16 @@ def start_browser():
 @pytest.fixture(scope="package")
 def chromium():
     with start_browser() as driver:
+        driver.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": "UTC"})
+        driver.execute_cdp_cmd("Emulation.setLocaleOverride", {"locale": "en-US"})
         yield driver
+
+
+@pytest.fixture(params=[(1280, 900), (360, 700)], ids=["desktop", "phone"])
+def screen(request, chromium):
+    """The browser, at each size in turn."""
+    width, height = request.param
+    metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+    chromium.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    yield chromium
+    chromium.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})

@@ -3,12 +3,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamkf.events import Event, EventKind
+from streamkf.monitor import event_log, packing, views
 from streamkf.monitor import key_histories as limits
-from streamkf.monitor import packing, views
 from streamkf.monitor.inbox import Inbox
-from streamkf.monitor.key_histories import KeyHistories
+from streamkf.monitor.key_histories import KeyHistories, Moment
+from streamkf.monitor.reading_rate import ReadingRate
 from streamkf.monitor.status import ServiceStatus
 from tests.monitor.blocks import block
+
+NOW = Moment(0.0, 2e9)
 
 
 def history(histories, key):
@@ -19,7 +22,7 @@ def history(histories, key):
 def test_each_key_keeps_its_own_rows_in_order(batches):
     histories, owners = KeyHistories(), []
     for keys in batches:
-        histories.file_blocks([block(len(owners) + np.arange(len(keys)), keys)], 0.0)
+        histories.file_blocks([block(len(owners) + np.arange(len(keys)), keys)], NOW)
         owners += keys
     assert set(histories.records) == set(owners)
     for key in histories.records:
@@ -29,7 +32,7 @@ def test_each_key_keeps_its_own_rows_in_order(batches):
 def test_history_keeps_the_newest_rows():
     histories = KeyHistories()
     for first in range(0, 2000, 500):
-        histories.file_blocks([block(first + np.arange(500), first=first)], 0.0)
+        histories.file_blocks([block(first + np.arange(500), first=first)], NOW)
     assert history(histories, "gauge") == list(range(2000 - limits.MAX_ROWS, 2000))
 
 
@@ -38,7 +41,7 @@ def test_a_fleet_shares_the_memory_but_an_open_key_keeps_all(monkeypatch):
     histories = KeyHistories()
     histories.watch("0")
     for number in range(200):
-        histories.file_blocks([block(np.arange(600), str(number))], 0.0)
+        histories.file_blocks([block(np.arange(600), str(number))], NOW)
     kept = [len(record.history[1]) for record in histories.records.values()]
     assert 1 << 18 < sum(kept[1:]) <= 1 << 20
     assert len(history(histories, "0")) == 600
@@ -46,12 +49,13 @@ def test_a_fleet_shares_the_memory_but_an_open_key_keeps_all(monkeypatch):
 
 def test_keys_and_events_are_bounded(monkeypatch):
     monkeypatch.setattr(limits, "MAX_KEYS", 110)
+    monkeypatch.setattr(event_log, "MAX_ENTRIES", 500)
     histories = KeyHistories()
     for number in range(700):
-        histories.file_event(Event(EventKind.RESET, "reset", 0, str(number)), 0.0, 0.0)
+        histories.file_event(Event(EventKind.RESET, "reset", 0, str(number)), NOW)
     assert len(histories.records) <= 110
     assert "699" in histories.records
-    assert len(histories.events) == limits.MAX_EVENTS
+    assert len(histories.log.alarms) == 500
 
 
 def test_a_full_inbox_sheds_its_oldest_blocks():
@@ -63,35 +67,24 @@ def test_a_full_inbox_sheds_its_oldest_blocks():
     assert kept == list(range(100 - len(kept), 100))
 
 
-def test_a_silent_sensor_never_looks_alive():
-    histories = KeyHistories()
-    for now in range(3):
-        histories.file_blocks([block([1.0], first=now)], float(now))
-    record = histories.records["gauge"]
-    assert (record.state(3.0), record.state(30.0)) == ("ok", "stale")
-    histories.file_blocks([block([np.nan], first=3, status={0: "missing"})], 4.0)
-    assert (record.state(4.0), record.state(30.0)) == ("missing", "stale")
-    histories.file_blocks([block([1.0], first=4)], 31.0)
-    assert record.state(31.0) == "ok"
-
-
-def test_events_mark_a_key_until_it_recovers():
-    histories = KeyHistories()
-    histories.file_blocks([block([1.0])], 0.0)
-    for kind, state in [
-        (EventKind.NIS_HIGH, "suspect"),
-        (EventKind.CLEARED, "ok"),
-        (EventKind.STALE, "stale"),
-        (EventKind.RESUMED, "ok"),
-    ]:
-        histories.file_event(Event(kind, "", 1, "gauge"), 0.0, 0.0)
-        assert histories.records["gauge"].state(0.0) == state
+def test_the_rate_is_known_of_a_slow_feed_and_falls_when_a_feed_stops():
+    rate = ReadingRate()
+    rate.add(5, 0.0)
+    assert rate.a_second(100.0) is None
+    for now in (900, 1800, 2700):
+        rate.add(5 + now // 900, now)
+    assert rate.a_second(2701) == rate.a_second(3599) == 1 / 900
+    for now in range(3000, 3100):
+        rate.add(100 * now, now)
+    assert rate.a_second(3099.5) == 100
+    rate.add(309_900, 3200)
+    assert rate.a_second(3200) < 1
 
 
 def test_search_takes_every_word_and_lists_trouble_first():
     histories = KeyHistories()
-    histories.file_blocks([block(np.ones(3000), [f"Well/{n:04}" for n in range(3000)])], 0.0)
-    histories.file_event(Event(EventKind.NIS_HIGH, "noisy", 1, "Well/2999"), 0.0, 0.0)
+    histories.file_blocks([block(np.ones(3000), [f"Well/{n:04}" for n in range(3000)])], NOW)
+    histories.file_event(Event(EventKind.NIS_HIGH, "noisy", 1, "Well/2999"), NOW)
     found = views.overview(histories, ServiceStatus({}, 0, None), "/299 wELL", 1.0)
     assert (found["total"], found["matches"]) == (3000, 10)
     assert [key["name"] for key in found["keys"][:2]] == ["Well/2999", "Well/2990"]

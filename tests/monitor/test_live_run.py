@@ -51,11 +51,13 @@ def test_points_and_events_arrive_and_names_stay_text(chromium, run):
     eventually(lambda: page.shapes("reading") == 3)
     send(run, 2.0, 50.0, 2.1)
     eventually(lambda: (page.shapes("reading"), page.shapes("outlier")) == (5, 1))
-    page.wait_for("#events strong", "Sensor silent")
-    page.wait_for("#state", "stale")
+    page.wait_for("#alarms strong", "Sensor silent")
+    page.wait_for("#state", "silent")
 
-    assert page.texts("#name") == page.texts("#keys .name") == page.texts("#events a")[:1] == [KEY]
+    assert page.texts("#name") == page.texts("#keys .name") == page.texts("#alarms a")[:1] == [KEY]
     assert page.texts("h3")[0] == CHANNEL
+    assert page.texts("#troubles a")[0].startswith(f"{KEY}silent {CHANNEL}, since ")
+    assert "forecast for reading 6" in page.readout()
     assert page.each("img, script", "node.getAttribute('src')") == ["app.js", "icon.svg"]
     with pytest.raises(NoAlertPresentException):
         chromium.switch_to.alert.accept()

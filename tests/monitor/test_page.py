@@ -1,48 +1,141 @@
 """The page in Chromium, over a monitor that is given known estimates."""
 
 import numpy as np
-from selenium.webdriver import ActionChains
+import pytest
+from selenium.webdriver import ActionChains, Keys
 
 from streamkf.events import Event, EventKind
 from streamkf.records import STATUSES
-from tests.monitor.blocks import block, track
+from tests.monitor.blocks import START, block, track
 from tests.monitor.client import eventually
 from tests.monitor.page import Page
 
+CHANNELS = tuple(f"c{number}" for number in range(21))
+# The ratio of WCAG 2, of a node's text to all the backgrounds behind it.
+CONTRAST = """(() => {
+    const pen = new OffscreenCanvas(1, 1).getContext("2d");
+    const luminance = (colours) => {
+        for (pen.fillStyle of colours) pen.fillRect(0, 0, 1, 1);
+        const [r, g, b] = [...pen.getImageData(0, 0, 1, 1).data].map((value) => value / 255)
+            .map((c) => (c <= 0.04045 ? c / 12.92 : ((c + 0.055) / 1.055) ** 2.4));
+        return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
+    };
+    const behind = [];
+    for (let at = node; at; at = at.parentElement)
+        behind.unshift(getComputedStyle(at).backgroundColor);
+    const ratio = luminance(behind) / luminance([getComputedStyle(node).color]);
+    return Math.max(ratio, 1 / ratio);
+})()"""
 
-def test_it_draws_each_kind_of_mark_and_reads_values_out(chromium, serve):
+
+def station(first, count):
+    """Channel n of row r reads r + n / 1000. Rows are a quarter of a second apart."""
+    rows = first + np.arange(count)
+    values = (rows[:, None] + np.arange(21) / 1000).round(3)
+    return block(values, "roof", first=first, names=CHANNELS, times=START + rows / 4)
+
+
+def test_it_draws_each_kind_of_mark_and_asks_nothing_of_others(chromium, serve):
     monitor = serve()
     rows = block(np.arange(41.0), status={5: "outlier", 30: "missing", 31: "missing"})
-    rows.reading[[5, 30, 31], 0] = 900, np.nan, np.nan
+    rows.reading[[5, 30, 31, 40], 0] = 900, np.nan, np.nan, 40.0625
     monitor.publish(rows)
     page = Page(chromium, monitor.url)
-    page.wait_for(".readout strong", "40.00 ± 0.20")
+    page.wait_for(".readout", "40.00 ± 0.20")
     kinds = {"reading": 38, "estimate": 1, "band": 1, "outlier": 1, "gap": 1, "forecast.solid": 1}
     assert {kind: page.shapes(kind) for kind in kinds} == kinds
-    assert "forecast 40.00 ± 0.39" in page.texts(".readout span")
-    assert page.texts("h3") == ["level", "NIS"]
-    ActionChains(chromium).move_to_element(page.element("path.estimate")).perform()
-    page.wait_for(".readout strong", "20.00 ± 0.20")
+    assert page.readout() == {
+        "time": "Jun 15, 2025, 15:46:40 UTC",
+        "reading": "40.0625",
+        "estimate": "40.00 ± 0.20",
+        "forecast": "40.00 (39.61 to 40.39)",
+    }
+    assert (page.texts("h3"), chromium.title) == (["level", "surprise (NIS)"], "gauge · streamkf")
     fetched = chromium.execute_script("return performance.getEntriesByType('resource')")
     assert fetched and all(entry["name"].startswith(monitor.url) for entry in fetched)
     assert page.errors() == []
 
 
-def test_a_key_is_found_among_thousands_and_opens_as_a_track(chromium, serve):
+def test_any_channel_and_moment_is_read_by_mouse_tap_and_key(screen, serve):
+    monitor, last = serve(), "figure:nth-child(21)"
+    monitor.publish(station(0, 41))
+    page = Page(screen, monitor.url)
+    eventually(lambda: page.texts("h3")[:-1] == list(CHANNELS))
+    page.scroll_to(last)
+    top = page.element(f"{last} > svg").rect["y"]
+
+    ActionChains(screen).move_to_element(page.element(f"{last} path.estimate")).perform()
+    pointed = {"time": "Jun 15, 2025, 15:06:45.000 UTC", "reading": "20.02"}
+    assert page.readout(21).items() >= pointed.items() and page.is_in_view(f"{last} time")
+    monitor.publish(station(41, 20))
+    page.wait_for("#extent", "61 records")
+    assert page.readout(21).items() >= pointed.items(), "the moment has moved under the pointer"
+    ActionChains(screen).move_to_element(page.element("h1")).perform()
+    assert page.readout(21)["reading"] == "60.02"
+
+    page.tap(f"{last} path.estimate")
+    page.wait_for("#moment", "Paused at Jun 15, 2025, 15:06:47.500 UTC")
+    monitor.publish(station(61, 20))
+    page.wait_for("#keys .value", "80.00")
+    page.tap("#earlier")
+    eventually(lambda: page.readout(21)["reading"] == "29.02")
+    assert page.texts("#extent")[0].startswith("61 records")
+    assert page.element(f"{last} > svg").rect["y"] == top and page.is_in_view("#moment")
+    page.tap("#resume")
+    page.wait_for("#extent", "81 records")
+
+    page.press(Keys.TAB * 3, Keys.DOWN, Keys.HOME, Keys.RIGHT * 3)
+    said = page.focused("node.getAttribute('aria-valuetext')")
+    assert said.startswith("Jun 15, 2025, 15:06:40.750 UTC, reading 3.001, estimate 3.00")
+    page.press(Keys.ESCAPE)
+    assert page.readout(2)["reading"] == "80.001"
+
+    page.element("#channel option[value=c17]").click()
+    eventually(lambda: page.texts("h3")[:-1] == ["c17"])
+    assert "channel=c17" in screen.current_url and page.fits_width() and page.errors() == []
+
+
+def test_a_key_is_found_among_thousands_by_keyboard_alone(chromium, serve):
     monitor = serve()
-    monitor.publish(block(np.ones(5000), [f"well/{n}" for n in range(5000)]))
+    monitor.publish(block(np.ones(5000), [f"well/{n:04}" for n in range(5000)]))
     monitor.publish(track([45, 45.001], [10, 10], "yard/van #7&8"))
-    page = Page(chromium, monitor.url)
+    page = Page(chromium, monitor.url, "well/4321")
     page.wait_for("#more", "100 of 5,001 keys")
-    page.element("#search").send_keys("VAN")
-    eventually(lambda: page.texts("#keys .name") == ["yard/van #7&8"])
-    page.element("#keys a").click()
-    page.wait_for(".readout strong", "45.001000, 10.000000")
-    assert page.texts("h3") == ["position", "speed (m/s)", "NIS"]
+    assert page.texts("#keys [aria-current=true] .name") == ["well/4321"]
+
+    page.press(Keys.TAB * 2, Keys.DOWN * 50)
+    monitor.event(Event(EventKind.STALE, "silent", 9999, "well/0049"))
+    eventually(lambda: page.texts("#keys .name")[1] == "well/0049")
+    assert page.focused("node.title") == "well/0049", "the focus was lost when its row moved"
+    page.press(Keys.TAB * 7)
+    assert page.focused("node.closest('ol')?.id") == "alarms"
+
+    page.element("#search").send_keys("VAN", Keys.ENTER)
+    page.wait_for(".readout", "45.001000, 10.000000")
+    assert page.texts("#keys .name") == ["yard/van #7&8"]
+    assert page.texts("h3") == ["position", "speed (m/s)", "surprise (NIS)"]
     assert page.errors() == []
 
 
-def test_odd_values_and_every_state_fit_a_phone(chromium, serve):
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_every_badge_and_note_can_be_read(chromium, serve, theme):
+    monitor = serve()
+    for status in STATUSES:
+        monitor.publish(block([1.0], status, status={0: status}))
+    monitor.event(Event(EventKind.STALE, "silent", 9, "gone"))
+    feature = {"name": "prefers-color-scheme", "value": theme}
+    chromium.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": [feature]})
+    page = Page(chromium, monitor.url, "ok")
+    page.wait_for("#troubles", "gone")
+    for tone in ("good", "busy", "warn", "bad"):  # on the open key's row too
+        page.each(
+            "#keys [aria-current=true] .badge",
+            f"node.before(Object.assign(node.cloneNode(true), {{ className: 'badge {tone}' }}))",
+        )
+    assert min(page.each(".badge, .note, dt, dd, a", CONTRAST)) >= 4.5
+
+
+def test_odd_values_and_every_state_fit(screen, serve):
     monitor = serve()
     keys = {status: block([1.0], status, status={0: status}) for status in STATUSES}
     keys["huge"] = block([1e308, -1e308], "huge", nis=np.array([0, np.inf]))
@@ -52,31 +145,43 @@ def test_odd_values_and_every_state_fit_a_phone(chromium, serve):
     for rows in keys.values():
         monitor.publish(rows)
     for kind in sorted(EventKind, key=lambda kind: kind is not EventKind.FORGOTTEN):
-        monitor.event(Event(kind, "m" * 200, 0, "only events"))
-    phone = {"width": 360, "height": 700, "deviceScaleFactor": 1, "mobile": False}
-    chromium.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
-    try:
-        page = Page(chromium, monitor.url)
-        page.wait_for("#events", "only events")
-        assert not set(page.texts("#events strong")) & set(EventKind), "a kind has no wording"
-        for key in [*keys, "only events"]:
-            chromium.execute_script(
-                "location.hash = new URLSearchParams([['key', arguments[0]]])", key
-            )
-            page.wait_for("#name", key)
-            assert page.each("html", "node.scrollWidth <= node.clientWidth") == [True], key
-            assert "NaN" not in page.element("#detail").get_attribute("innerHTML"), key
-        assert page.errors() == []
-    finally:
-        chromium.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+        monitor.event(Event(kind, "m" * 200, 0, "only events", "level > 1"))
+    page = Page(screen, monitor.url)
+    page.wait_for("#routine", "only events")
+    assert not set(page.texts(".events strong")) & set(EventKind), "a kind has no wording"
+    for key in [*keys, "unknown", "only events"]:
+        screen.execute_script("location.hash = new URLSearchParams([['key', arguments[0]]])", key)
+        page.wait_for("#waiting" if key == "unknown" else "#name", key)
+        assert page.fits_width(), key
+        shown = page.element("#detail").get_attribute("innerHTML")
+        assert "NaN" not in shown and "undefined" not in shown, key
+    assert page.errors() == []
 
 
-def test_it_works_behind_a_token_and_says_when_it_has_lost_touch(chromium, serve):
+def test_lost_contact_shows_wherever_one_has_scrolled(screen, serve):
     monitor = serve("open+sesame")
-    page = Page(chromium, f"{monitor.url}?token=open+sesame")
-    page.wait_for("#link", "live")
-    assert chromium.current_url == monitor.url
+    monitor.publish(station(0, 9))
+    page = Page(screen, f"{monitor.url}?token=open+sesame")
+    page.wait_for("#keys .age", "just now")
+    assert screen.current_url == monitor.url
+    page.scroll_to("figure:nth-child(15)")
     monitor.connected = False
-    page.wait_for("#banner", "not connected to its broker")
+    page.wait_for("#banner", "not connected to the broker")
     monitor.close()
-    page.wait_for("#link", "offline")
+    page.wait_for("#banner", "All that it shows is from")
+    assert page.is_in_view("#banner") and screen.title == "(offline) roof · streamkf"
+    assert page.each("#state", "getComputedStyle(node, '::before').content") == ['"was "']
+    assert page.each("#layout", "getComputedStyle(node).filter") == ["grayscale(1)"]
+    age = page.texts("#keys .age")
+    assert age != ["just now"]
+    eventually(lambda: page.texts("#keys .age") != age)
+
+
+def test_a_server_that_hangs_is_lost_contact_too(chromium, serve):
+    monitor = serve()
+    monitor.publish(block([1.0]))
+    page = Page(chromium, monitor.url)
+    page.wait_for("#name", "gauge")
+    with monitor._knowledge._lock:
+        page.wait_for("#link", "offline")
+    page.wait_for("#link", "live")

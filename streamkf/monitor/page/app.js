@@ -1,21 +1,23 @@
 // Asks the server for the present state, shows it, and only then asks again. Nothing is queued
 // for a browser, so a slow one just sees fewer updates.
 
+import { address, addressOf } from "./address.js";
 import { byId, setText } from "./dom.js";
 import { showChart } from "./figures.js";
-import { setBadge, showEvents, showHeading, showKeys, showTotals } from "./lists.js";
+import { showContact, showTotals } from "./header.js";
+import { showKey } from "./key.js";
+import { showEvents, showKeys, showTroubles } from "./lists.js";
 
 const PAUSE_MS = 500;
 const HIDDEN_PAUSE_MS = 15_000;
-const PATIENCE_MS = 10_000;
-const RATE_SECONDS = 60;
+const LATE_MS = 3000; // an answer that takes longer leaves the page marked as old
+const PATIENCE_MS = 20_000;
 
 let firstKey = null; // open until the address names another
-let drawn = { name: null, revision: "" };
-let tallies = [];
+let last = null; // the last answers
+let revision = "";
+let opensMatch = false;
 let wake = () => {};
-
-const namedKey = () => new URLSearchParams(location.hash.slice(1)).get("key");
 
 async function ask(path, query) {
   const signal = AbortSignal.timeout(PATIENCE_MS);
@@ -25,59 +27,61 @@ async function ask(path, query) {
 }
 
 async function askAll() {
-  const overview = await ask("overview", { search: byId("search").value });
-  firstKey ??= overview.keys[0]?.name ?? null;
-  const name = namedKey() ?? firstKey;
-  const revision = name === drawn.name ? drawn.revision : "";
-  return { overview, name, detail: name === null ? null : await ask("key", { name, revision }) };
-}
-
-function readingsASecond({ clock, readings }) {
-  const recent = (tally) => tally.readings <= readings && clock - tally.clock < RATE_SECONDS;
-  tallies = [...tallies.filter(recent), { clock, readings }];
-  const seconds = clock - tallies[0].clock;
-  return seconds > 1 ? (readings - tallies[0].readings) / seconds : null;
-}
-
-function showLink(label, tone, advice = "") {
-  setBadge(byId("link"), label, tone);
-  setText(byId("banner"), advice);
-  byId("banner").hidden = !advice;
-}
-
-function show({ overview, name, detail }) {
-  if (overview.connected === false) {
-    showLink("no broker", "bad", "streamkf is not connected to its broker, and keeps trying.");
-  } else {
-    showLink("live", "good");
+  const [search, entered] = [byId("search").value, opensMatch];
+  const overview = await ask("overview", { search });
+  if (entered) {
+    opensMatch = false;
+    const match = overview.keys.find(({ name }) => name === search.trim()) ?? overview.keys[0];
+    if (match) location.hash = addressOf({ key: match.name });
   }
-  showTotals(overview, readingsASecond(overview));
-  showKeys(overview, name);
-  showEvents(byId("only").checked ? (detail?.events ?? []) : overview.events);
+  firstKey ??= overview.keys[0]?.name ?? null;
+  const { key: name = firstKey, channel = "", rows = "" } = address();
+  const query = { name, channel, rows, revision: name === last?.name ? revision : "" };
+  const detail = name === null ? null : await ask("key", query);
+  return { overview, name, channel, rows, detail, time: Date.now() / 1000 };
+}
+
+function show(answers) {
+  const { overview, name, channel, rows, detail } = answers;
+  const isAnother = name !== last?.name;
+  const wasChosen = isAnother && last?.detail;
+  const isReshaped = isAnother || channel !== last.channel || rows !== last.rows;
+  last = answers;
+  revision = detail?.revision ?? "";
+  showContact(answers, null);
+  showWords(0);
+  showEvents(byId("only").checked ? (detail ?? { alarms: [], routine: [] }) : overview);
   byId("detail").hidden = !detail;
   byId("waiting").hidden = Boolean(detail);
-  if (!detail) {
-    setText(byId("waiting"), `Waiting for the first reading${name === null ? "" : ` of ${name}`}.`);
-    drawn = { name: null, revision: "" };
-    return;
-  }
-  showHeading(detail);
-  if (detail.chart || name !== drawn.name) showChart(detail.chart ?? null);
-  drawn = { name, revision: detail.revision };
+  setText(byId("waiting"), `Waiting for the first reading${name === null ? "" : ` of ${name}`}.`);
+  if (detail?.chart || isReshaped || !detail) showChart(detail?.chart ?? null, isAnother, isReshaped);
+  if (wasChosen) bringIntoView(byId("detail"));
 }
 
-function showFailure({ status }) {
-  const advice = status === 401
-    ? "The token is no longer accepted. Open this page again with ?token= and the new one."
-    : "streamkf is not answering. This is the last that was heard; the page keeps trying.";
-  showLink("offline", "bad", advice);
-  document.title = "(offline) streamkf";
+function bringIntoView(node) {
+  const { top } = node.getBoundingClientRect();
+  if (top < 0 || top > innerHeight / 2) node.scrollIntoView();
+}
+
+// Ages go on growing while there is no answer.
+function showWords(secondsOld) {
+  showTotals(last.overview);
+  showTroubles(last.overview);
+  showKeys(last.overview, last.detail, secondsOld);
+  if (last.detail) showKey(last, secondsOld);
+}
+
+function showFailure(failure) {
+  showContact(last, failure);
+  if (last) showWords(Date.now() / 1000 - last.time);
 }
 
 async function keepShowing() {
   for (;;) {
     const woken = new Promise((resolve) => (wake = resolve));
+    const late = setInterval(showFailure, LATE_MS, {});
     await askAll().then(show, showFailure).catch(reportError);
+    clearInterval(late);
     const timer = setTimeout(wake, document.hidden ? HIDDEN_PAUSE_MS : PAUSE_MS);
     await woken;
     clearTimeout(timer);
@@ -91,5 +95,14 @@ for (const [target, event] of [
   [byId("only"), "change"],
 ]) {
   target.addEventListener(event, () => wake());
+}
+byId("search").addEventListener("keydown", ({ key }) => {
+  opensMatch = key === "Enter";
+  wake();
+});
+for (const part of ["channel", "rows"]) {
+  byId(part).addEventListener("change", ({ target }) => {
+    location.hash = addressOf({ key: last.name, ...address(), [part]: target.value });
+  });
 }
 keepShowing();

@@ -1,54 +1,60 @@
-// The parts of the page that are words: totals, keys, the open key's heading, and events.
+// The lists: keys in trouble, all keys, alarms and routine events.
 
-import { byId, html, reconcile, setText } from "./dom.js";
-import { EVENTS, STATES, ago, count, counted, dates, rounded } from "./words.js";
+import { addressOf } from "./address.js";
+import { byId, html, oneTabStop, reconcile, setBadge, setText } from "./dom.js";
+import { EVENTS, STATES, ago, count, counted, dates, rounded, troubleText } from "./words.js";
 
-export function setBadge(node, text, tone) {
-  setText(node, text);
-  node.className = `badge ${tone}`;
+const markStops = Object.fromEntries(
+  ["troubles", "keys", "alarms", "routine"].map((id) => [id, oneTabStop(byId(id), "a")]),
+);
+
+function fill(id, ...how) {
+  reconcile(byId(id), ...how);
+  markStops[id]();
 }
 
-function linkTo(key, className, ...children) {
-  const link = html("a", className, ...children);
-  link.href = `#${new URLSearchParams({ key })}`;
-  return link;
+export function linkTo(key, ...children) {
+  return Object.assign(html("a", "", ...children), { href: addressOf({ key }) });
 }
 
-export function showTotals({ readings, total, troubles, drops }, rate) {
-  const causes = Object.entries(drops).filter(([, number]) => number);
-  const dropped = causes.reduce((sum, [, number]) => sum + number, 0);
-  const troubled = Object.values(troubles).reduce((sum, number) => sum + number, 0);
-  const [pace, unit] = rate !== null && rate < 1 ? [60 * rate, "a minute"] : [rate, "a second"];
-  const totals = [
-    [count(readings), "readings"],
-    [pace === null ? "–" : count(Math.round(pace)), unit],
-    [count(total), total === 1 ? "key" : "keys"],
-    ...(troubled ? [[count(troubled), "in trouble", "warn"]] : []),
-    ...(dropped ? [[count(dropped), `dropped (${causes.map(([cause]) => cause).join(", ")})`]] : []),
-  ];
-  const create = () => html("div", "", html("dt"), html("dd"));
-  reconcile(byId("totals"), totals, ([, label]) => label, create, (node, [value, label, tone]) => {
-    node.className = tone ?? "";
-    setText(node.firstChild, label);
-    setText(node.lastChild, value);
+// A line for each of a key's troubles.
+export function fillTroubles(parent, troubles) {
+  const create = () => html(parent.matches("ul") ? "li" : "div", "", html("span"), " ", html("span"));
+  reconcile(parent, troubles, ({ kind, rule }) => `${kind} ${rule}`, create, (line, trouble) => {
+    setBadge(line.firstChild, ...STATES[trouble.kind]);
+    setText(line.lastChild, troubleText(trouble));
   });
-  document.title = troubled ? `(${count(troubled)}) streamkf` : "streamkf";
 }
 
-export function showKeys({ keys, matches, total }, open) {
+export function showTroubles({ inTrouble, troubled, total }) {
+  const create = ({ name }) => html("li", "", linkTo(name, html("bdi", "name", name), html("div")));
+  fill("troubles", inTrouble, (key) => key.name, create, ({ firstChild: link }, key) => {
+    const channel = key.troubles.length === 1 && key.troubles[0].channels;
+    link.href = addressOf({ key: key.name, channel: channel.length === 1 && channel[0] });
+    link.className = `card ${STATES[key.state][1]}`;
+    fillTroubles(link.lastChild, key.troubles);
+  });
+  const unlisted = troubled - inTrouble.length;
+  const calm = total && !troubled ? "No sensor is in trouble." : "";
+  setText(byId("untroubled"), unlisted > 0 ? `And ${count(unlisted)} more in trouble.` : calm);
+}
+
+// The open key is listed even if it is not among the first.
+export function showKeys({ keys, matches, total }, open, secondsOld) {
+  const isListed = !open || matches === keys.length || keys.some(({ name }) => name === open.name);
   const create = ({ name }) => {
-    const parts = [html("bdi", "name", name), html("span", "badge"), html("span", "note value")];
-    const link = linkTo(name, "", ...parts, html("span", "note age"));
-    link.title = name;
-    return html("li", "", link);
+    const marks = html("span", "marks", html("span", "spikes"), html("span", "badge"));
+    const parts = [html("bdi", "name", name), marks, html("span", "note value"), html("span", "note age")];
+    return html("li", "", Object.assign(linkTo(name, ...parts), { title: name }));
   };
-  reconcile(byId("keys"), keys, (key) => key.name, create, ({ firstChild: link }, key) => {
-    const [, badge, value, age] = link.children;
+  fill("keys", isListed ? keys : [open, ...keys], (key) => key.name, create, (item, key) => {
+    const [, { children: [spikes, badge] }, value, age] = item.firstChild.children;
     const { latest } = key;
-    link.setAttribute("aria-current", key.name === open);
+    item.firstChild.setAttribute("aria-current", key.name === open?.name);
+    setText(spikes, key.spikes ? counted(key.spikes, "spike") : "");
     setBadge(badge, ...STATES[key.state]);
     setText(value, latest ? `${latest.name} ${rounded(latest.estimate, latest.margin / 10)}` : "");
-    setText(age, ago(key.age));
+    setText(age, ago(key.age, secondsOld));
   });
   let note = "";
   if (matches > keys.length) note = `${keys.length} of ${counted(matches, "key")}. Search for more.`;
@@ -56,20 +62,19 @@ export function showKeys({ keys, matches, total }, open) {
   setText(byId("more"), note);
 }
 
-export function showHeading({ name, state, age }) {
-  const [label, tone, meaning] = STATES[state];
-  setText(byId("name"), name);
-  setBadge(byId("state"), label, tone);
-  const overdue = age !== null && ["stale", "missing"].includes(state);
-  setText(byId("meaning"), overdue ? `${meaning} Last reading: ${ago(age)}.` : meaning);
-}
-
-export function showEvents(events) {
-  reconcile(byId("events"), events, ({ id, time }) => `${id} ${time}`, ({ kind, key, time, text }) => {
-    const [heading, tone] = EVENTS[kind] ?? [kind, "warn"];
-    const about = key === null ? "" : linkTo(key, "", html("bdi", "", key));
-    const top = html("div", "", html("strong", "", heading), about, html("time", "note", dates.recent(time)));
-    return html("li", tone, top, html("p", "", text));
-  });
-  byId("calm").hidden = events.length > 0;
+export function showEvents(log) {
+  const create = ({ kind, key }) => {
+    const about = key === null ? "" : linkTo(key, html("bdi", "", key));
+    const heading = html("strong", "", EVENTS[kind]?.[0] ?? kind);
+    return html("li", "", html("div", "", heading, about), html("time", "note"), html("p"));
+  };
+  for (const id of ["alarms", "routine"]) {
+    fill(id, log[id], ({ about }) => about, create, (item, { kind, time, times, ended, text }) => {
+      const [, when, words] = item.children;
+      const remarks = [times > 1 && `the last of ${count(times)}`, ended && "has ended"];
+      item.className = ended ? "" : (EVENTS[kind]?.[1] ?? "warn");
+      setText(when, [dates.recent(time), ...remarks.filter(Boolean)].join(" · "));
+      setText(words, text);
+    });
+  }
 }

@@ -13,8 +13,11 @@ export const lines = (className, runs) => path(className, runs.map((run) => `${t
 export const areas = (className, runs) => path(className, runs.map((run) => `${through(run)}Z`));
 export const diamond = (point) => path("forecast solid", [`M${at(point)}m0-5l5 5l-5 5l-5-5Z`]);
 
-export function label(text, [x, y], anchor = "middle") {
-  return svg("text", { x, y, "text-anchor": anchor }, text);
+export const rings = (points) => path("suspect", points.map((p) => `M${at(p)}m-3 0a3 3 0 1 0 0-.01`));
+export const squares = (points) => path("shift", points.map((p) => `M${at(p)}m-3.5-3.5h7v7h-7Z`));
+
+export function label(text, [x, y], anchor = "middle", className = "") {
+  return svg("text", { x, y, "text-anchor": anchor, class: className }, text);
 }
 
 // A cross for each point, or an arrow at the edge for one that lies beyond the frame.

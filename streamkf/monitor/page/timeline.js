@@ -1,24 +1,29 @@
 // Figures through time: one for each quantity, and one for the NIS.
 
-import { svg } from "./dom.js";
 import * as marks from "./marks.js";
 import { calendarTicks, clamp, linear, multiples, numberTicks } from "./scales.js";
-import { rounded, withMargin } from "./words.js";
+import { chance, dueText, exact, rounded, withMargin, withRange } from "./words.js";
 
-const FORECAST_ROOM = 26;
+const FORECAST_ROOM = 26; // the least that the future gets, however near the horizon
+const EDGE = 7;
 const LETTER_WIDTH = 7;
 const valueTicks = (panel) => numberTicks(panel.extent, 6);
 
 // What the figures share, so that a moment is at the same place in each.
 export function timeAxis(chart, width) {
   const labels = chart.panels.flatMap(valueTicks).map(([, text]) => text.length);
-  const left = 12 + LETTER_WIDTH * Math.max(4, ...labels);
-  const extent = [chart.x[0], chart.x.at(-1)];
+  const left = 12 + LETTER_WIDTH * Math.max(5, ...labels);
+  const [first, last, end] = [chart.x[0], chart.x.at(-1), chart.places.at(-1)];
+  const toScale = linear([first, end], left + 4, width - EDGE)(last);
+  const present = Math.min(toScale, width - FORECAST_ROOM);
+  const past = linear([first, last], left + 4, present);
+  const future = linear([last, end], present, width - EDGE);
+  const extent = [first, present === toScale ? end : last];
   const most = Math.max(3, (width - left) / 95);
   const ticks = chart.axis === "calendar"
     ? calendarTicks(extent, most)
     : numberTicks(extent, most, chart.axis === "count" ? 1 : 0);
-  return { left, right: width, ticks, x: linear(extent, left + 4, width - FORECAST_ROOM) };
+  return { left, right: width, ticks, x: (value) => (value > last ? future : past)(value) };
 }
 
 function backdrop(chart, { x, ticks }, frame, levels) {
@@ -26,6 +31,7 @@ function backdrop(chart, { x, ticks }, frame, levels) {
   const box = ([from, to]) => [[x(from), top], [x(to), top], [x(to), bottom], [x(from), bottom]];
   return [
     marks.areas("gap", chart.gaps.map(box)),
+    marks.areas("ground", [box([chart.x.at(-1), chart.places.at(-1)])]),
     marks.lines("grid", levels.map(([y]) => [[left, y], [right, y]])),
     marks.lines("axis", [
       [[left, bottom], [right, bottom]],
@@ -41,44 +47,80 @@ function backdrop(chart, { x, ticks }, frame, levels) {
 
 export function quantityFigure(chart, panel, axis, height) {
   const frame = { left: axis.left, right: axis.right, top: 6, bottom: height - 22 };
-  const { reading, estimate, margin, forecast, forecastMargin } = panel;
+  const { reading, estimate, margin, flags } = panel;
   const y = linear(panel.extent, frame.bottom, frame.top);
   const points = (rows, value) => rows.map((row) => [axis.x(chart.x[row]), y(value(row))]);
+  const read = (rows) => points(rows, (row) => reading[row]);
+  const flagged = (rows, flag, is = true) => rows.filter((row) => (flags?.[row] === flag) === is);
   const runs = marks.runsOf(estimate, panel.breaks);
   const band = (run) => [
     ...points(run, (row) => estimate[row] + margin[row]),
     ...points(run, (row) => estimate[row] - margin[row]).reverse(),
   ];
   const [used, passedOver] = marks.byBelief(chart, reading, panel.blamed);
-  const last = chart.x.length - 1;
-  const drawn = [
-    marks.areas("band", runs.map(band)),
-    marks.dots("reading", points(used, (row) => reading[row])),
-    marks.lines("estimate", runs.map((run) => points(run, (row) => estimate[row]))),
-  ];
-  if (forecast !== null) {
-    const ahead = (value) => [frame.right - 7, clamp(y(value), frame.top + 5, frame.bottom - 5)];
-    drawn.push(
-      marks.lines("forecast lead", [[...points([last], () => estimate[last]), ahead(forecast)]]),
-      marks.lines("forecast", [[ahead(forecast - forecastMargin), ahead(forecast + forecastMargin)]]),
-      marks.diamond(ahead(forecast)),
-    );
-  }
   return {
     title: panel.name,
     height,
+    flags,
+    about: panel,
     shapes: [
       ...backdrop(chart, axis, frame, valueTicks(panel).map(([value, text]) => [y(value), text])),
-      marks.clipped(frame, ...drawn),
-      marks.outliers(points(passedOver, (row) => reading[row]), frame),
+      marks.clipped(
+        frame,
+        marks.areas("band", runs.map(band)),
+        marks.dots("reading", read(used)),
+        marks.lines("estimate", runs.map((run) => points(run, (row) => estimate[row]))),
+        marks.dots("stuck", read(flagged(passedOver, "stuck"))),
+        marks.rings(read(flagged(used, "suspect"))),
+        marks.squares(read(flagged(used, "shift"))),
+        ...forecastPath(chart, panel, axis.x, y),
+      ),
+      ...panel.alerts.flatMap((alert) => alertLevel(alert, y(alert.level), frame)),
+      marks.outliers(read(flagged(passedOver, "stuck", false)), frame),
     ],
     ...cursorOn(chart, axis, frame),
-    readout: (row) => [
-      ["", estimate[row], withMargin(estimate[row], margin[row])],
-      ["reading", reading[row], rounded(reading[row], margin[row] / 10)],
-      ["forecast", row === last ? forecast : null, withMargin(forecast, forecastMargin)],
-    ],
+    readout: (place) => quantityReadout(chart, panel, place),
   };
+}
+
+// It fans out from the newest estimate.
+function forecastPath(chart, { ahead, estimate, margin }, x, y) {
+  if (ahead.mean.at(-1) === null) return [];
+  const from = (sign) => [x(chart.x.at(-1)), y((estimate.at(-1) ?? ahead.mean[0]) + sign * margin.at(-1))];
+  const along = (values, sign) => [from(sign), ...values.map((value, i) => [x(ahead.x[i] ?? Number.MAX_VALUE), y(value)])];
+  const path = along(ahead.mean, 0);
+  return [
+    marks.areas("spread", [[...along(ahead.high, 1), ...along(ahead.low, -1).reverse()]]),
+    marks.lines("forecast", [path]),
+    marks.diamond(path.at(-1)),
+  ];
+}
+
+// One that is out of view is named at the edge that it lies beyond.
+function alertLevel({ rule }, level, { left, right, top, bottom }) {
+  const beyond = level < top ? " ↑" : level > bottom ? " ↓" : "";
+  const above = clamp(level, top + 16, bottom) - 5;
+  return [
+    marks.lines("level", beyond ? [] : [[[left, level], [right, level]]]),
+    marks.label(`alert: ${rule}${beyond}`, [left + 6, above], "start", "level"),
+  ];
+}
+
+// It has the same parts at every place, so that nothing below it shifts.
+function quantityReadout(chart, panel, place) {
+  const { ahead, margin } = panel;
+  const point = place < chart.x.length ? null : ahead.x.indexOf(chart.places[place]);
+  const [due, forecast] = point === null
+    ? [chart.due[place], withRange(panel.forecast[place], panel.low[place], panel.high[place])]
+    : [chart.places[place], withRange(ahead.mean[point], ahead.low[point], ahead.high[point])];
+  const from = chart.x[place] ?? chart.x.at(-1);
+  return [
+    ...(panel.flags ? [["reading", "reading", exact(panel.reading[place])]] : []),
+    ["estimate", "estimate", withMargin(panel.estimate[place], margin[place])],
+    ["forecast", `forecast${dueText(chart, from, due)}`, forecast],
+    ...panel.alerts.map(({ rule, chance: chances }) =>
+      [`chance:${rule}`, `chance of ${rule}`, chance(chances[place])]),
+  ];
 }
 
 export function nisFigure(chart, axis) {
@@ -86,7 +128,7 @@ export function nisFigure(chart, axis) {
   const frame = { left: axis.left, right: axis.right, top: 6, bottom: height - 22 };
   const [used, passedOver] = marks.byBelief(chart, chart.nis);
   const highest = Math.max(20 * chart.expectedNis, ...used.map((row) => chart.nis[row]));
-  const decades = [-2, Math.min(5, Math.log10(highest) + 0.2)];
+  const decades = [-2, Math.min(4, Math.log10(highest) + 0.2)];
   const fromDecade = linear(decades, frame.bottom - 2, frame.top);
   const y = (nis) => fromDecade(Math.max(decades[0], Math.log10(nis)));
   const points = (rows, values) => rows.map((row) => [axis.x(chart.x[row]), y(values[row])]);
@@ -94,8 +136,9 @@ export function nisFigure(chart, axis) {
   const expected = y(chart.expectedNis);
   const recent = marks.runsOf(chart.recentNis, chart.silences);
   return {
-    title: "NIS",
-    hint: `The surprise in each reading. It averages ${chart.expectedNis} when the model suits.`,
+    title: "surprise (NIS)",
+    hint: `NIS, the normalised innovation squared, is how far a reading fell from what the filter
+      expected. It averages ${chart.expectedNis} (dashed) when the filter suits the sensor.`,
     height,
     shapes: [
       ...backdrop(chart, axis, frame, levels),
@@ -108,19 +151,16 @@ export function nisFigure(chart, axis) {
       marks.outliers(points(passedOver, chart.nis), frame),
     ],
     ...cursorOn(chart, axis, frame),
-    readout: (row) => [
-      ["", chart.nis[row], rounded(chart.nis[row], 0.01)],
-      ["recent mean", chart.recentNis[row], rounded(chart.recentNis[row], 0.01)],
+    readout: (place) => [
+      ["nis", "NIS", rounded(chart.nis[place], 0.01)],
+      ["mean", "mean of the last 20", rounded(chart.recentNis[place], 0.01)],
     ],
   };
 }
 
-function cursorOn(chart, { x }, { top, bottom }) {
+function cursorOn({ places }, { x }, { top, bottom }) {
   return {
-    distance: (row, [pointer]) => Math.abs(x(chart.x[row]) - pointer),
-    cursor: (row) => {
-      const at = x(chart.x[row]);
-      return svg("line", { class: "cursor", x1: at, x2: at, y1: top, y2: bottom });
-    },
+    distance: (place, [pointer]) => Math.abs(x(places[place]) - pointer),
+    cursor: (place) => marks.lines("cursor", [[[x(places[place]), top], [x(places[place]), bottom]]]),
   };
 }

@@ -3,10 +3,10 @@
 import { svg } from "./dom.js";
 import * as marks from "./marks.js";
 import { multiples, roundStep } from "./scales.js";
-import { rounded } from "./words.js";
+import { dueText, exact, rounded } from "./words.js";
 
 export function trackFigure(chart, width, height) {
-  const { east, north, place } = chart.track;
+  const { east, north, place, reading, forecast, flags, distance } = chart.track;
   const frame = { left: 0, right: width, top: 0, bottom: height };
   const span = ({ extent }) => extent[1] - extent[0];
   const middle = ({ extent }) => (extent[0] + extent[1]) / 2;
@@ -41,10 +41,11 @@ export function trackFigure(chart, width, height) {
     marks.label(step >= 1000 ? `${step / 1000} km` : `${step} m`, [14, height - 19], "start"),
     marks.label("N ↑", [width - 12, 20], "end"),
   ];
-  if (east.forecast !== null) {
-    const ahead = [x(east.forecast), y(north.forecast)];
+  if (east.lastForecast !== null) {
+    const ahead = [x(east.lastForecast), y(north.lastForecast)];
     shapes.push(
-      ellipse("forecast lead", ahead, east.forecastMargin, north.forecastMargin),
+      ellipse("spread", ahead, east.lastMargin, north.lastMargin),
+      marks.lines("forecast", [[estimated(last), ahead]]),
       marks.diamond(ahead),
     );
   }
@@ -54,15 +55,23 @@ export function trackFigure(chart, width, height) {
     title: "position",
     height,
     shapes,
-    distance: (row, pointer) => Math.hypot(...estimated(row).map((pixel, i) => pixel - pointer[i])),
-    cursor: (row) => svg("g", {}, region(row), marks.dots("here", [estimated(row)])),
+    flags,
+    distance: (row, [across, down]) =>
+      row > last ? Infinity : Math.hypot(estimated(row)[0] - across, estimated(row)[1] - down),
+    cursor: (row) => svg("g", {}, ...(row > last ? [] : [region(row), marks.dots("here", [estimated(row)])])),
     readout(row) {
-      const [lat, lon, course] = ["lat", "lon", "course"].map((name) => place[name]?.[row] ?? null);
+      const pair = (columns, at, write) =>
+        Number.isFinite(columns[0][at]) ? columns.map((column) => write(column[at])).join(", ") : "–";
+      const degrees = (value) => rounded(value, 1e-6);
       const margin = Math.max(east.margin[row], north.margin[row]);
+      const within = margin ? ` ± ${rounded(margin, margin / 10)} m` : "";
+      const from = Math.min(row, last);
       return [
-        ["", lat, `${rounded(lat, 1e-6)}, ${rounded(lon, 1e-6)}`],
-        ["within", margin || null, `${rounded(margin, margin / 10)} m`],
-        ["course", course, `${rounded(course, 1)}°`],
+        ["wide reading", "reading", pair(reading, row, exact)],
+        ["wide estimate", "estimate", pair([place.lat, place.lon], row, degrees) + within],
+        ["forecast", `forecast${dueText(chart, chart.x[from], chart.due[from])}`, pair(forecast, from, degrees)],
+        ...(place.course ? [["course", "course (°)", rounded(place.course[row], 1)]] : []),
+        ...(distance ? [["distance", "travelled (m)", rounded(distance[row], 1)]] : []),
       ];
     },
   };

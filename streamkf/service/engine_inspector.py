@@ -1,0 +1,86 @@
+"""Tells the live page what a running engine knows of its keys."""
+
+import math
+import threading
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from streamkf.filters import checkpoint
+from streamkf.filters.adaptive.sensor import Sensor
+from streamkf.filters.estimator import Estimator
+from streamkf.filters.linear.step import LinearFilter
+from streamkf.filters.network.fusion import Fusion
+from streamkf.filters.policies.bounds import Bounds
+from streamkf.filters.settings import Settings
+from streamkf.monitor.status import ForecastPath, KeyCondition, KeyKnowledge
+from streamkf.service.key_report import findings
+from streamkf.sources import Group
+from streamkf.stream.engine import Engine
+from streamkf.stream.key_state import KeyState
+
+PATH_POINTS = 12
+MOST_POINTS = 256  # of all a key's channels, since with no model each takes half a millisecond
+
+
+class EngineInspector:
+    """The feed holds the `lock` while it changes the engine. So that it never waits long, a key's
+    filter is only copied under the lock, and is studied afterwards."""
+
+    def __init__(self, engine: Engine, settings: Settings, lock: threading.Lock) -> None:
+        self._engine, self._settings, self._lock = engine, settings, lock
+        self.angles = settings.angles
+
+    def conditions(self, keys: Iterable[str] | None) -> list[KeyCondition]:
+        states = self._engine.states
+        with self._lock:
+            return [
+                _condition(states[k]) for k in (states if keys is None else keys) if k in states
+            ]
+
+    def knowledge(self, key: str) -> KeyKnowledge | None:
+        with self._lock:
+            state = self._engine.states.get(key)
+            if state is None or state.stage is None or not state.seq:
+                return None
+            estimator: Estimator[Any] = state.stage.estimator
+            packed = checkpoint.pack("", estimator.dump(state.filter))
+            channels, seq, time, spacing = state.channels, state.seq - 1, state.time, state.spacing
+            fingerprint = self._engine.router.stages_of(key).fingerprint
+        with checkpoint.unpacked(packed, "") as saved:
+            copy = estimator.load(estimator.tag, saved)
+            found = list(findings(fingerprint, channels, (estimator.tag, saved)))
+        sources: list[tuple[str | None, Group]]
+        sources = [(None, group) for group in self._settings.join if group.name == key]
+        if learns := isinstance(copy, Sensor):
+            sources += [(part.name, group) for group, part in copy.network.items()]
+            spacing = copy.cadence.period
+        elif isinstance(copy, LinearFilter) and estimator.step.continuous:
+            spacing = copy.last_gap
+        return KeyKnowledge(learns, self._path(estimator, copy, seq, time, spacing), found, sources)
+
+    def _path(
+        self, estimator: Estimator[Any], state: Any, seq: int, time: float, spacing: float
+    ) -> ForecastPath:
+        settings, continuous = self._settings, estimator.step.continuous
+        step = estimator.step.period or spacing or (1.0 if continuous else math.nan)
+        horizon = settings.horizon
+        last = horizon.total_seconds() / step if isinstance(horizon, timedelta) else horizon
+        last = last if continuous else max(round(last), 1)
+        # Whole steps, as the forecasters learn them, but for the last.
+        points = max(min(PATH_POINTS, MOST_POINTS // len(estimator.layout.channels)), 1)
+        steps = np.append(np.unique(np.floor(np.linspace(0, last, points, endpoint=False))), last)
+        path = ForecastPath(seq, time, steps, steps * step, None, None)
+        if estimator.layout.passed_on or settings.future_inputs or len(steps) == 2:
+            return path
+        ahead = estimator.forecast(state, np.diff(path.seconds if continuous else steps))
+        bounds = Bounds(settings.range, estimator.layout)
+        return path._replace(mean=bounds.clip(ahead.mean), std=ahead.std)
+
+
+def _condition(state: KeyState) -> KeyCondition:
+    parts = state.filter.network.values() if isinstance(state.filter, Sensor) else ()
+    unsound = tuple(p.name for p in parts if isinstance(p, Fusion) and not p.is_sound())
+    return KeyCondition(state.key, state.time, state.stale, tuple(state.alerts or ()), unsound)
