@@ -1,30 +1,28 @@
-"""Three simulated sensors, each with its own kind of trouble."""
+"""Simulated sensors, each with its own kind of trouble. Step 0 is the first that is sent live."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from pyproj import Geod
 
 from streamkf.arrays import Floats
-from streamkf.models.ar import ARModel
-from streamkf.models.ar_process import ARProcess
-from streamkf.models.base import Model
-from streamkf.models.kinematic import KinematicModel, SensorNoise
-from streamkf.models.simulation import simulate_blocks
 
-PERIOD = 0.1  # seconds
+PERIOD = 0.1  # real seconds between two steps
 CYCLE = 600  # steps, after which the troubles come round again
-SPIKE, DROPOUT, FAULT = range(45, 46), range(70, 100), range(125, 300)
+HISTORY, BACKLOG = range(-2000, -100), range(-100, 0)  # learned from a file; sent at once
+SPIKE, TUNNEL, STUCK, FLOOD = 30, range(150, 180), range(40, 400), 90
+FLOOD_LEVEL = 2.5  # metres, at the bridge
 TROUBLES = {
-    SPIKE.start: "A branch hits the river gauge: one reading is 1.5 m too high.",
-    DROPOUT.start: "The vehicle enters a tunnel, and sends nothing for 3 seconds.",
-    FAULT.start: "The weather station's thermometer goes bad: its noise is now 5 times larger.",
-    FAULT.stop: "The thermometer has been replaced.",
+    SPIKE: "A branch hits the gauge at the mill: one reading is 4 m too high.",
+    STUCK.start: "The weather station's hygrometer sticks.",
+    FLOOD: "A flood reaches the mill, four hours upstream of the bridge.",
+    TUNNEL.start: "The vehicle enters a tunnel, and sends nothing for a while.",
+    STUCK.stop: "The hygrometer has been mended.",
 }
-_FOR_YEARS = 10**10
+_QUARTER_HOUR, _DAY, _TRAVEL = 900.0, 96, 16  # the last two in steps
+_SHOWERS = 40  # steps from one to the next, on average
 _EARTH = Geod(ellps="WGS84")
 
 Sample = tuple[Floats | None, Floats]  # the reading, if one is sent, and the truth
@@ -32,68 +30,75 @@ Sample = tuple[Floats | None, Floats]  # the reading, if one is sent, and the tr
 
 @dataclass(frozen=True)
 class SimulatedSensor:
-    name: str
-    title: str
-    unit: str
-    model: Model
-    samples: Callable[[Model], Iterator[Sample]]
-    gate: float | None = None
+    key: str
+    unit: str  # of its first channel
+    channels: tuple[str, ...]
+    seconds: float  # in a step, by its own clock
+    sample: Callable[[int], Sample]
+
+    @property
+    def moves(self) -> bool:
+        return self.channels[0] == "lat"
 
     def error(self, values: Floats, truth: Floats) -> float:
         """In the sensor's unit: of the position, or else of the first channel."""
-        if self.model.geodetic:
+        if self.moves:
             return float(_EARTH.inv(values[1], values[0], truth[1], truth[0])[2])
         return abs(float(values[0] - truth[0]))
 
 
-def _simulated(model: Model, seed: int) -> Iterator[tuple[int, Floats, Floats]]:
-    rows = (zip(*block, strict=True) for block in simulate_blocks(model, _FOR_YEARS, seed))
-    for step, (reading, truth) in enumerate(itertools.chain.from_iterable(rows)):
-        yield step % CYCLE, reading, truth
+def _random(source: int, step: int) -> np.random.Generator:
+    return np.random.default_rng([source, step % 2**32])
 
 
-def _river(model: Model) -> Iterator[Sample]:
-    for step, reading, truth in _simulated(model, seed=1):
-        yield reading + 1.5 * (step in SPIKE), truth
+def _wave(steps: float, rise: float) -> float:
+    """A hydrograph that peaks at 1, `rise` steps after it begins."""
+    x = max(steps / rise, 0.0)
+    return x**2 * math.exp(2 * (1 - x)) if x < 1 else math.exp(-(math.log(x) ** 2))
 
 
-def _weather(model: Model) -> Iterator[Sample]:
-    for step, reading, truth in _simulated(model, seed=2):
-        yield truth + (reading - truth) * [5 if step in FAULT else 1, 1], truth
+def _flow(step: int) -> float:
+    """The river's rise at the mill: a flood in each cycle, and showers between."""
+    rise = 1.9 * _wave((step - FLOOD) % CYCLE, 60)
+    for shower in range(step // _SHOWERS - 10, step // _SHOWERS + 1):
+        start, size = _random(0, shower).random(2)
+        rise += 0.3 * size**2 * _wave(step - _SHOWERS * (shower + start), 10)
+    return rise
 
 
-def _vehicle(_: Model) -> Iterator[Sample]:
+def _mill(step: int) -> Sample:
+    truth = np.array([0.8 + _flow(step)])
+    return _random(1, step).normal(truth, 0.03) + 4 * (step >= 0 and step % CYCLE == SPIKE), truth
+
+
+def _bridge(step: int) -> Sample:
+    truth = np.array([1.1 + sum(_flow(step - _TRAVEL + lag) for lag in (-2, 0, 2)) / 3])
+    return _random(2, step).normal(truth, 0.03), truth
+
+
+def _weather(step: int) -> Sample:
+    day, front = math.sin(math.tau * step / _DAY), math.sin(step / 70) + math.sin(step / 113)
+    truth = np.array([12 + 4 * day + front, 70 - 12 * day - 3 * front])
+    reading = _random(3, step).normal(truth, [0.4, 1.0])
+    if step >= 0 and (stuck_for := step % CYCLE - STUCK.start) in range(1, len(STUCK)):
+        reading[1] = np.asarray(_weather(step - stuck_for)[0])[1]
+    return reading, truth
+
+
+def _vehicle(step: int) -> Sample:
     def position(east: float, north: float) -> Floats:
         bearing = math.degrees(math.atan2(east, north))
         lon, lat, _ = _EARTH.fwd(10.0, 45.0, bearing, math.hypot(east, north))
         return np.array([lat, lon])
 
-    random = np.random.default_rng(3)
-    for step in itertools.count():
-        turn = 2 * math.pi * step / CYCLE
-        place = np.array([120 * math.sin(turn), 45 * math.sin(2 * turn)])  # a figure of eight
-        fix = position(*random.normal(place, 3.0))
-        yield None if step % CYCLE in DROPOUT else fix, position(*place)
+    turn = math.tau * step / CYCLE
+    place = np.array([500 * math.sin(turn), 190 * math.sin(2 * turn)])  # a figure of eight
+    fix = position(*_random(4, step).normal(place, 2.5))
+    return None if step % CYCLE in TUNNEL else fix, position(*place)
 
 
-def make_sensors() -> list[SimulatedSensor]:
-    river = ARModel(
-        ARProcess([1.975, -0.977], 2e-5),
-        ARProcess([0.3], 5e-3),
-        channels=["level"],
-        mean=[2.4],
-        period=PERIOD,
-    )
-    weather = ARModel(
-        ARProcess([0.998 * np.eye(2)], np.diag([1e-3, 4e-4])),
-        ARProcess([0.3 * np.eye(2)], np.diag([0.08, 0.02])),
-        channels=["temperature", "pressure"],
-        mean=[14.0, 1012.0],
-        period=PERIOD,
-    )
-    vehicle = KinematicModel(process_noise=3.0, noise=SensorNoise(white_sigma=3.0), geodetic=True)
-    return [
-        SimulatedSensor("river", "river gauge", "m", river, _river, gate=0.9999),
-        SimulatedSensor("weather", "weather station", "°C", weather, _weather),
-        SimulatedSensor("vehicle", "vehicle", "m", vehicle, _vehicle),
-    ]
+BRIDGE = SimulatedSensor("river/bridge", "m", ("level",), _QUARTER_HOUR, _bridge)
+MILL = SimulatedSensor("river/mill", "m", ("level",), _QUARTER_HOUR, _mill)
+WEATHER = SimulatedSensor("weather", "°C", ("temperature", "humidity"), _QUARTER_HOUR, _weather)
+VEHICLE = SimulatedSensor("vehicle", "m", ("lat", "lon"), 1.0, _vehicle)
+SENSORS = MILL, BRIDGE, WEATHER, VEHICLE
