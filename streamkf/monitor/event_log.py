@@ -8,7 +8,7 @@ from streamkf.monitor.key_health import Remark
 MAX_ENTRIES = 5000  # of each sort
 _NO_ALARM = {
     *ROUTINE,
-    *(EventKind.CLEARED, EventKind.ALERT_CLEARED, EventKind.HANDOVER, EventKind.CORRELATED),
+    *(EventKind.CLEARED, EventKind.ALERT_CLEARED, EventKind.HANDOVER),
 }
 
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 from streamkf.events import Event, EventKind
 from streamkf.models.base import is_angle
-from streamkf.monitor.channel_health import ChannelHealth
+from streamkf.monitor.channel_health import ChannelHealth, Fault
 from streamkf.monitor.roughness import Roughness
 from streamkf.monitor.status import KeyCondition
+from streamkf.records import OK
 from streamkf.stream.clock import NO_VALUES
 
 KINDS = ("alert", "silent", "empty", "stuck", "spiky", "noisy", "source", "misfit")  # worst first
+_JUDGED_EVERY = 16  # rows of a block, besides those that are flagged
 _OF_CHANNELS = {
     "empty": "{} has no value, though records go on coming",
     "stuck": "{} repeats one value as it never did before: check the sensor",
@@ -71,21 +73,30 @@ class KeyHealth:
         self, times: list[float], readings: list[list[float]], flags: list[list[int]], rows: range
     ) -> Iterator[Remark]:
         """`readings` and `flags` have a list for each channel."""
-        for (name, channel), values, own in zip(
-            self._channels.items(), readings, flags, strict=False
-        ):
+        channels = zip(self._channels.items(), readings, flags, strict=False)
+        for (name, channel), values, own in channels:
             before = channel.fault()
             for row in rows:
                 if channel.add(times[row], values[row], own[row]):
                     said = name if name == "position" else f"{name} read {values[row]:.15g}, which"
                     yield Remark("spike", times[row], f"{said} was not believed", name)
-            if (fault := channel.fault()) != before:
-                if before:
-                    self._end(Trouble(before[0], name))
-                if fault:
-                    kind, since = fault
-                    trouble = self._begin(Trouble(kind, name), since)
-                    yield Remark(kind, since, _OF_CHANNELS[kind].format(name), name, trouble)
+                is_due = own[row] != OK or row % _JUDGED_EVERY == 0 or row == rows[-1]
+                if is_due and (fault := channel.fault()) != before:
+                    yield from self._change(name, before, fault)
+                    before = fault
+
+    def _change(self, name: str, before: Fault | None, fault: Fault | None) -> Iterator[Remark]:
+        if before:
+            self._end(Trouble(before[0], name))
+        if fault:
+            kind, since = fault
+            trouble = self._begin(Trouble(kind, name), since)
+            yield Remark(kind, since, _OF_CHANNELS[kind].format(name), name, trouble)
+
+    def hear_no_value(self, seq: int) -> None:
+        if SILENT in self.troubles and seq >= self._silent_from:
+            self._begin(EMPTY, self.troubles[SILENT])
+            self._end(SILENT)
 
     def hear(self, seq: int, restarted: bool) -> None:
         """A row has come with a value. One that was held back by a lag is no sign of life."""
@@ -104,23 +115,28 @@ class KeyHealth:
                 self._silent_from = event.seq
                 self._begin(trouble, last[1])
             return remark._replace(kind=trouble.kind, trouble=trouble)
-        if event.kind in (EventKind.NIS_HIGH, EventKind.NIS_LOW):
+        if event.kind in (EventKind.NIS_HIGH, EventKind.NIS_LOW, EventKind.CORRELATED):
             return remark._replace(trouble=self._begin(MISFIT, time))
         if event.kind is EventKind.ALERT_CLEARED:
             self._end(Trouble("alert", remark.subject))
         self._end(*_ENDED_BY.get(event.kind, ()))
         return remark
 
-    def add_condition(self, condition: KeyCondition, time: float | None, now: float | None) -> None:
-        """`time` is that of its last reading. What is new is taken to have begun `now`."""
-        for rule in condition.alerts:
-            self._begin(Trouble("alert", rule), now)
+    def add_condition(
+        self, condition: KeyCondition, last: float | None, since: float | None
+    ) -> Iterator[Trouble]:
+        """`last` is the time of its last reading. Yields the alerts that were not known."""
+        for alert in (Trouble("alert", rule) for rule in condition.alerts):
+            if alert not in self.troubles:
+                yield self._begin(alert, since)
         if condition.stale and EMPTY not in self.troubles:
-            self._begin(SILENT, time)
+            self._begin(SILENT, last)
+        if condition.misfit:
+            self._begin(MISFIT, since)
         unsound = {Trouble("source", name) for name in condition.unsound_fusions}
         self._end(*(t for t in self.troubles if t.kind == "source" and t not in unsound))
         for trouble in unsound:
-            self._begin(trouble, now)
+            self._begin(trouble, since)
 
     def _begin(self, trouble: Trouble, since: float | None) -> Trouble:
         if self.troubles.get(trouble) is None:

@@ -1,18 +1,19 @@
-"""What the live page knows of each key: its recent rows and its health."""
+"""Files estimates and events by key, within a bound on memory."""
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from streamkf.events import Event, EventKind
 from streamkf.monitor import packing, series
 from streamkf.monitor.event_log import EventLog
-from streamkf.monitor.key_health import EMPTY, KINDS, SILENT, KeyHealth, Remark
+from streamkf.monitor.key_health import EMPTY, KINDS, SILENT, Remark
+from streamkf.monitor.key_history import KeyHistory, Moment
 from streamkf.monitor.status import KeyCondition
-from streamkf.records import STATUSES, Estimates, Layout, rows_by_key
+from streamkf.records import STATUSES, Estimates, rows_by_key
 
 MAX_KEYS = 110_000
 MAX_ROWS = 600  # of one key
@@ -20,41 +21,6 @@ HISTORY_BYTES = 24 << 20  # of all keys together, shared equally
 _KEY_BYTES = 256 << 10  # of one key, however many fields it has
 WATCHED_KEYS = 16  # those opened last keep a full history, whatever their share
 _OF_FUSIONS = EventKind.SOURCE_LOST, EventKind.SOURCE_RESTORED, EventKind.DISAGREEMENT
-
-
-@dataclass(frozen=True, slots=True)
-class Moment:
-    steady: float  # seconds on the monotonic clock
-    wall: float
-
-
-@dataclass(slots=True)
-class KeyHistory:
-    """One key. A date is by the sensor's clock if that gives dates, and otherwise by this one's."""
-
-    first_heard: float
-    revision: int
-    health: KeyHealth = field(default_factory=KeyHealth)
-    history: tuple[Layout, bytes] | None = None  # replaced whole, so that readers need no lock
-    status: str = "missing"
-    # Of its last value:
-    heard: float | None = None
-    seq: int = -1
-    date: float | None = None
-    spiked: float = -math.inf  # when it was last heard to
-
-    def state(self) -> str:
-        """Its worst trouble, or else the status of the last row."""
-        return (*KINDS, self.status)[self.health.worst()]
-
-    def date_of(self, seq: int, now: Moment) -> float:
-        if self.history and self.heard is not None and self.date is not None:
-            if seq > self.seq:
-                return self.date + now.steady - self.heard
-            rows = packing.unpack("", *self.history)
-            if self.date in rows.times and seq in rows.seq:  # so its times are dates
-                return float(rows.times[rows.seq == seq][-1])
-        return now.wall
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,48 +35,53 @@ class KeySummary:
 
 class KeyHistories:
     """One thread files into it, and any may read it. `unsure` gathers the keys whose condition
-    should be asked for."""
+    should be asked for, each with the date of the event that may have changed it."""
 
     def __init__(self) -> None:
         self.records: dict[str, KeyHistory] = {}
         self.log = EventLog()
-        self.unsure: set[str] = set()
+        self.unsure: dict[str, float | None] = {}
         self.angles: tuple[str, ...] = ()
         self._watched: deque[str] = deque(maxlen=WATCHED_KEYS)
         self._share = _KEY_BYTES
         self._revision = 0
         self._key_summary = KeySummary()
 
-    def file_blocks(self, blocks: Iterable[Estimates], now: Moment) -> None:
+    def file(self, blocks: Iterable[Estimates], events: Sequence[Event], now: Moment) -> None:
         by_layout = defaultdict(list)
         for block in blocks:
             if len(block):
                 by_layout[block.layout].append(block)
+        dates: dict[str | None, dict[int, float]] = {event.key: {} for event in events}
         for alike in by_layout.values():
-            self._file(Estimates.joined(alike), now)
+            self._file_rows(Estimates.joined(alike), now, dates)
+        for event in events:
+            self._file_event(event, dates[event.key].get(event.seq), now)
 
-    def file_event(self, event: Event, now: Moment) -> None:
+    def _file_event(self, event: Event, date: float | None, now: Moment) -> None:
         remark = Remark(event.kind.value, now.wall, event.message)
         if event.kind is EventKind.FORGOTTEN:
             self.records.pop(str(event.key), None)
             self._key_summary = KeySummary()
         elif event.key is not None:
             record = self.records.get(event.key) or self._admit(event.key, now)
-            date = record.date_of(event.seq, now)
+            date = record.date_of(event, now) if date is None else date
             remark = record.health.add_event(event, date, (record.seq, record.date))
             if event.kind in _OF_FUSIONS:
-                self.unsure.add(event.key)
+                self.unsure[event.key] = date
         if event.kind is not EventKind.STUCK:  # the flags tell that, with the channel
             self.log.add(event.key, remark)
 
-    def file_condition(self, condition: KeyCondition, now: Moment) -> None:
-        record = self.records.get(condition.key)
-        if record is None and (condition.stale or condition.alerts or condition.unsound_fusions):
-            record = self._admit(condition.key, now)
-        if record is not None:
-            is_new = record.first_heard == now.steady
-            last = record.date or (condition.time if series.is_date(condition.time) else None)
-            record.health.add_condition(condition, last, None if is_new else record.date)
+    def file_condition(self, condition: KeyCondition, since: float | None, now: Moment) -> None:
+        if condition.is_sound and condition.key not in self.records:
+            return
+        record = self.records.get(condition.key) or self._admit(condition.key, now)
+        last = record.date or (condition.time if series.is_date(condition.time) else None)
+        for alert in record.health.add_condition(condition, last, since):
+            text = f"{alert.subject} was raised before this run began"
+            self.log.add(
+                condition.key, Remark("alert", last or now.wall, text, alert.subject, alert)
+            )
 
     def watch(self, key: str) -> None:
         if key not in self._watched:
@@ -127,7 +98,10 @@ class KeyHistories:
             self._key_summary = KeySummary(now, tuple(names), len(troubled), stale)
         return self._key_summary
 
-    def _file(self, block: Estimates, now: Moment) -> None:
+    def _file_rows(
+        self, block: Estimates, now: Moment, dated: dict[str | None, dict[int, float]]
+    ) -> None:
+        """`dated` gets the date of each row of the keys that it has."""
         self._revision += 1
         order, ranges = rows_by_key(block.keys)
         block, layout = block.take(order), block.layout
@@ -136,7 +110,8 @@ class KeyHistories:
         present = series.has_reading(block)
         last_present = np.maximum.accumulate(np.where(present, np.arange(len(block)), -1))
         dates = np.where(series.is_date(block.times, block.stamps[-1]), block.times, now.wall)
-        judged = dates.tolist(), block.reading.T.tolist(), series.fault_flags(block).T.tolist()
+        times, seqs = dates.tolist(), block.seq.tolist()
+        judged = times, block.reading.T.tolist(), series.fault_flags(block).T.tolist()
         watched = set(self._watched.copy())
         for key, start, end in ranges:
             record = self.records.get(key) or self._admit(key, now)
@@ -150,10 +125,14 @@ class KeyHistories:
             record.history = layout, _newest(rows, row_bytes, share)
             record.revision, last = self._revision, last_present.item(end - 1)
             record.status = STATUSES[block.status.item(last)] if last == end - 1 else "missing"
+            if last > start and record.date is None:  # so that it has a spacing
+                record.seq, record.date = seqs[start], times[start]
             if last >= start:
-                seq = block.seq.item(last)
-                record.health.hear(seq, restarted=seq < record.seq)  # evicted, and back anew
-                record.heard, record.seq, record.date = now.steady, seq, dates.item(last)
+                record.note_value(seqs[last], times[last], now)
+            else:
+                record.health.hear_no_value(seqs[end - 1])
+            if key in dated:
+                dated[key].update(zip(seqs[start:end], times[start:end], strict=True))
             for remark in record.health.add_rows(*judged, range(start, end)):
                 record.spiked = now.steady if remark.kind == "spike" else record.spiked
                 self.log.add(key, remark)
@@ -165,7 +144,7 @@ class KeyHistories:
                 del records[name]
         if len(self.records) * self._share >= HISTORY_BYTES:
             self._halve_shares()
-        self.unsure.add(key)
+        self.unsure[key] = None
         self._revision += 1
         record = self.records[key] = KeyHistory(now.steady, self._revision)
         return record

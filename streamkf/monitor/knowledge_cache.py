@@ -4,7 +4,8 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from streamkf.monitor.key_histories import WATCHED_KEYS, KeyHistory
+from streamkf.monitor.key_histories import WATCHED_KEYS
+from streamkf.monitor.key_history import KeyHistory
 from streamkf.monitor.status import KeyInspector, KeyKnowledge
 
 _OPEN_FOR = 2.0  # seconds after it was asked for

@@ -13,7 +13,8 @@ import msgspec
 from streamkf.events import Event
 from streamkf.monitor import metrics, views
 from streamkf.monitor.inbox import Inbox
-from streamkf.monitor.key_histories import MAX_KEYS, MAX_ROWS, KeyHistories, Moment
+from streamkf.monitor.key_histories import MAX_KEYS, MAX_ROWS, KeyHistories
+from streamkf.monitor.key_history import Moment
 from streamkf.monitor.knowledge_cache import KnowledgeCache
 from streamkf.monitor.reading_rate import ReadingRate
 from streamkf.monitor.status import KeyInspector, ServiceStatus
@@ -51,6 +52,7 @@ class Monitor:
         self._metrics = metrics.Metrics(status, self._stale_keys)
         self._closing = threading.Event()
         self._started = False
+        self._filed_to = time.monotonic()
         routes: dict[str, Route] = {
             **_page_routes(),
             "/api/overview": self._overview,
@@ -100,16 +102,16 @@ class Monitor:
             worked = time.thread_time() - began
 
     def _file(self, now: Moment) -> None:
-        histories, events = self._histories, len(self._events)  # their rows are filed before them
-        histories.file_blocks(self._inbox.take(), now)
-        for _ in range(events):
-            histories.file_event(self._events.popleft(), now)
-        unsure, histories.unsure = histories.unsure, set()
-        conditions = [c for each in self._inspectors if unsure for c in each.conditions(unsure)]
+        histories = self._histories
+        events = [self._events.popleft() for _ in range(len(self._events))]  # with rows before them
+        histories.file(self._inbox.take(), events, now)
+        unsure, histories.unsure = histories.unsure, {}
+        conditions = [c for each in self._inspectors for c in each.conditions(unsure)]
         while self._unasked:  # of all its keys, since one that was restored may never send again
             conditions += self._unasked.pop().conditions(None)
         for condition in conditions:
-            histories.file_condition(condition, now)
+            histories.file_condition(condition, unsure.get(condition.key), now)
+        self._filed_to = now.steady
         self._knowledge.refresh(histories.records, now.steady)
         self._rate.add(self._status().counts.get("readings", 0), now.steady)
 
@@ -119,7 +121,7 @@ class Monitor:
     def _overview(self, query: Mapping[str, str]) -> Reply:
         now = time.monotonic()
         document = views.overview(self._histories, self._status(), query.get("search", ""), now)
-        return _json(document | {"rate": self._rate.a_second(now)})
+        return _json(document | {"rate": self._rate.a_second(now), "behind": now - self._filed_to})
 
     def _detail(self, query: Mapping[str, str]) -> Reply:
         name, rows, now = query.get("name", ""), query.get("rows", ""), time.monotonic()

@@ -34,8 +34,13 @@ class KeyCondition(NamedTuple):
     key: str
     time: float  # of its last reading
     stale: bool
+    misfit: bool
     alerts: tuple[str, ...]  # the rules that are raised
     unsound_fusions: tuple[str, ...]  # by their channel
+
+    @property
+    def is_sound(self) -> bool:
+        return not (self.stale or self.misfit or self.alerts or self.unsound_fusions)
 
 
 class ForecastPath(NamedTuple):

@@ -4,12 +4,14 @@ from collections import defaultdict
 from itertools import islice
 from typing import Any
 
+from streamkf.events import EventKind
 from streamkf.filters.rules import Rule
 from streamkf.monitor import packing, series
 from streamkf.monitor.charts import chart_of, rule_for
 from streamkf.monitor.event_log import Entries
-from streamkf.monitor.key_health import EMPTY, KINDS
-from streamkf.monitor.key_histories import KeyHistories, KeyHistory
+from streamkf.monitor.key_health import EMPTY, KINDS, Remark
+from streamkf.monitor.key_histories import KeyHistories
+from streamkf.monitor.key_history import KeyHistory
 from streamkf.monitor.status import KeyKnowledge, ServiceStatus
 from streamkf.records import Layout
 
@@ -64,7 +66,10 @@ def detail(
     document = _summary(name, record, now) | _log(histories, name) | {"revision": revision}
     if record.history and revision != known_revision:
         block = packing.unpack(name, *record.history).take(slice(-rows, None))
-        document["chart"] = chart_of(block, knowledge, channel)
+        groups = (group for _, group in knowledge.sources) if knowledge else ()
+        keys = {source: source.rpartition(":")[0] for group in groups for source in group.sources}
+        known = {source: key for source, key in keys.items() if key in histories.records}
+        document["chart"] = chart_of(block, knowledge, channel) | {"sourceKeys": known}
     return document
 
 
@@ -118,11 +123,17 @@ def _log(histories: KeyHistories, key: str | None) -> Document:
         return [
             {"about": repr((name, remark.kind, remark.subject)), "key": name, "times": times}
             | {"kind": remark.kind, "time": remark.time, "text": remark.text}
-            | {"ended": remark.trouble is not None and remark.trouble not in troubles_of(name)}
+            | {"ended": has_ended(name, remark)}
             for name, remark, times in islice(own, _LISTED_EVENTS)
         ]
 
-    def troubles_of(name: str | None) -> dict[Any, Any]:
-        return record.health.troubles if (record := histories.records.get(name or "")) else {}
+    def has_ended(name: str | None, remark: Remark) -> bool:
+        record = histories.records.get(name or "")
+        troubles = record.health.troubles if record else {}
+        if remark.kind in (EventKind.SOURCE_LOST, EventKind.DISAGREEMENT):
+            back = histories.log.routine.get((name, EventKind.SOURCE_RESTORED, ""))
+            is_back = back is not None and back.remark.time >= remark.time
+            return is_back and all(kind != "source" for kind, _ in troubles)
+        return remark.trouble is not None and remark.trouble not in troubles
 
     return {"alarms": latest(histories.log.alarms), "routine": latest(histories.log.routine)}

@@ -14,6 +14,7 @@ from streamkf.filters.estimator import Estimator
 from streamkf.filters.linear.step import LinearFilter
 from streamkf.filters.network.fusion import Fusion
 from streamkf.filters.policies.bounds import Bounds
+from streamkf.filters.positions.estimator import PositionState
 from streamkf.filters.settings import Settings
 from streamkf.monitor.status import ForecastPath, KeyCondition, KeyKnowledge
 from streamkf.service.key_report import findings
@@ -21,6 +22,7 @@ from streamkf.sources import Group
 from streamkf.stream.engine import Engine
 from streamkf.stream.key_state import KeyState
 
+_PATIENCE = 1.0  # seconds, for a feed that is held up
 PATH_POINTS = 12
 MOST_POINTS = 256  # of all a key's channels, since with no model each takes half a millisecond
 
@@ -34,14 +36,14 @@ class EngineInspector:
         self.angles = settings.angles
 
     def conditions(self, keys: Iterable[str] | None) -> list[KeyCondition]:
-        states = self._engine.states
-        with self._lock:
-            return [
-                _condition(states[k]) for k in (states if keys is None else keys) if k in states
-            ]
+        states = self._engine.states  # read with no lock, since a fleet's take long
+        found = map(states.get, tuple(states) if keys is None else keys)
+        return [_condition(state) for state in found if state is not None]
 
     def knowledge(self, key: str) -> KeyKnowledge | None:
-        with self._lock:
+        if not self._lock.acquire(timeout=_PATIENCE):
+            return None
+        try:
             state = self._engine.states.get(key)
             if state is None or state.stage is None or not state.seq:
                 return None
@@ -49,9 +51,13 @@ class EngineInspector:
             packed = checkpoint.pack("", estimator.dump(state.filter))
             channels, seq, time, spacing = state.channels, state.seq - 1, state.time, state.spacing
             fingerprint = self._engine.router.stages_of(key).fingerprint
+        finally:
+            self._lock.release()
         with checkpoint.unpacked(packed, "") as saved:
             copy = estimator.load(estimator.tag, saved)
             found = list(findings(fingerprint, channels, (estimator.tag, saved)))
+        if estimator.lag:
+            found.append(((), f"records are held back for {estimator.lag} readings, by --lag"))
         sources: list[tuple[str | None, Group]]
         sources = [(None, group) for group in self._settings.join if group.name == key]
         if learns := isinstance(copy, Sensor):
@@ -81,6 +87,9 @@ class EngineInspector:
 
 
 def _condition(state: KeyState) -> KeyCondition:
-    parts = state.filter.network.values() if isinstance(state.filter, Sensor) else ()
+    own = state.filter.kf if isinstance(state.filter, PositionState) else state.filter
+    misfit = isinstance(own, LinearFilter) and own.alarmed
+    parts = tuple(own.network.values()) if isinstance(own, Sensor) else ()
     unsound = tuple(p.name for p in parts if isinstance(p, Fusion) and not p.is_sound())
-    return KeyCondition(state.key, state.time, state.stale, tuple(state.alerts or ()), unsound)
+    alerts = tuple(state.alerts or ())
+    return KeyCondition(state.key, state.time, state.stale, misfit, alerts, unsound)

@@ -65,6 +65,7 @@ class Feed(Processor[Readings, Estimates]):
         self._monitor: Monitor | None = None
         self._watchers: list[Callable[[Estimates], None]] = []
         self._listeners: list[Callable[[Event], None]] = []
+        self._unshown: list[Event] = []  # the monitor gets them after their rows, to date them by
         self._counts: Counter[str] = Counter()
         self._bad = BadRecords(self._counts)
         self._accepted = self.ended = False
@@ -226,7 +227,7 @@ class Feed(Processor[Readings, Estimates]):
         self._monitor = monitor
         monitor.inspect_with(EngineInspector(self.engine, self._settings, self._changing))
         self._watchers.append(monitor.publish)
-        self._listeners.append(monitor.event)
+        self._listeners.append(self._unshown.append)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -279,6 +280,10 @@ class Feed(Processor[Readings, Estimates]):
         for watcher in self._watchers:
             for block in blocks:
                 watcher(block)
+        if self._monitor:
+            for event in self._unshown:
+                self._monitor.event(event)
+            self._unshown.clear()
         return blocks
 
     def process(self, items: Sequence[Readings], now: float) -> Sequence[Estimates]:

@@ -6,7 +6,8 @@ from streamkf.events import Event, EventKind
 from streamkf.monitor import event_log, packing, views
 from streamkf.monitor import key_histories as limits
 from streamkf.monitor.inbox import Inbox
-from streamkf.monitor.key_histories import KeyHistories, Moment
+from streamkf.monitor.key_histories import KeyHistories
+from streamkf.monitor.key_history import Moment
 from streamkf.monitor.reading_rate import ReadingRate
 from streamkf.monitor.status import ServiceStatus
 from tests.monitor.blocks import block
@@ -22,7 +23,7 @@ def history(histories, key):
 def test_each_key_keeps_its_own_rows_in_order(batches):
     histories, owners = KeyHistories(), []
     for keys in batches:
-        histories.file_blocks([block(len(owners) + np.arange(len(keys)), keys)], NOW)
+        histories.file([block(len(owners) + np.arange(len(keys)), keys)], [], NOW)
         owners += keys
     assert set(histories.records) == set(owners)
     for key in histories.records:
@@ -32,7 +33,7 @@ def test_each_key_keeps_its_own_rows_in_order(batches):
 def test_history_keeps_the_newest_rows():
     histories = KeyHistories()
     for first in range(0, 2000, 500):
-        histories.file_blocks([block(first + np.arange(500), first=first)], NOW)
+        histories.file([block(first + np.arange(500), first=first)], [], NOW)
     assert history(histories, "gauge") == list(range(2000 - limits.MAX_ROWS, 2000))
 
 
@@ -41,7 +42,7 @@ def test_a_fleet_shares_the_memory_but_an_open_key_keeps_all(monkeypatch):
     histories = KeyHistories()
     histories.watch("0")
     for number in range(200):
-        histories.file_blocks([block(np.arange(600), str(number))], NOW)
+        histories.file([block(np.arange(600), str(number))], [], NOW)
     kept = [len(record.history[1]) for record in histories.records.values()]
     assert 1 << 18 < sum(kept[1:]) <= 1 << 20
     assert len(history(histories, "0")) == 600
@@ -52,7 +53,7 @@ def test_keys_and_events_are_bounded(monkeypatch):
     monkeypatch.setattr(event_log, "MAX_ENTRIES", 500)
     histories = KeyHistories()
     for number in range(700):
-        histories.file_event(Event(EventKind.RESET, "reset", 0, str(number)), NOW)
+        histories.file([], [Event(EventKind.RESET, "reset", 0, str(number))], NOW)
     assert len(histories.records) <= 110
     assert "699" in histories.records
     assert len(histories.log.alarms) == 500
@@ -83,8 +84,8 @@ def test_the_rate_is_known_of_a_slow_feed_and_falls_when_a_feed_stops():
 
 def test_search_takes_every_word_and_lists_trouble_first():
     histories = KeyHistories()
-    histories.file_blocks([block(np.ones(3000), [f"Well/{n:04}" for n in range(3000)])], NOW)
-    histories.file_event(Event(EventKind.NIS_HIGH, "noisy", 1, "Well/2999"), NOW)
+    histories.file([block(np.ones(3000), [f"Well/{n:04}" for n in range(3000)])], [], NOW)
+    histories.file([], [Event(EventKind.NIS_HIGH, "noisy", 1, "Well/2999")], NOW)
     found = views.overview(histories, ServiceStatus({}, 0, None), "/299 wELL", 1.0)
     assert (found["total"], found["matches"]) == (3000, 10)
     assert [key["name"] for key in found["keys"][:2]] == ["Well/2999", "Well/2990"]

@@ -5,6 +5,7 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 
 from streamkf.events import Event, EventKind
+from streamkf.monitor import server
 from streamkf.records import STATUSES
 from tests.monitor.blocks import START, block, track
 from tests.monitor.client import eventually
@@ -175,6 +176,32 @@ def test_lost_contact_shows_wherever_one_has_scrolled(screen, serve):
     age = page.texts("#keys .age")
     assert age != ["just now"]
     eventually(lambda: page.texts("#keys .age") != age)
+
+
+def test_channels_that_come_in_turn_are_each_read_at_their_newest(chromium, serve):
+    monitor = serve()
+    monitor.publish(block([[1.5, np.nan], [np.nan, 2.5]] * 3, names=("a", "b")))
+    page = Page(chromium, monitor.url)
+    page.wait_for("h3", "b")
+    assert [page.readout(figure)["reading"] for figure in (1, 2)] == ["1.5", "2.5"]
+
+
+def test_the_chart_of_an_earlier_run_is_not_left_as_if_it_were_live(chromium, serve):
+    monitor = serve()
+    monitor.publish(block([1.0]))
+    page = Page(chromium, monitor.url)
+    page.wait_for("h3", "level")
+    monitor.event(Event(EventKind.FORGOTTEN, "", 1, "gauge"))
+    monitor.event(Event(EventKind.STALE, "", 1, "gauge"))
+    page.wait_for("#state", "silent")
+    assert page.texts("h3") == []
+
+
+def test_a_page_that_has_fallen_behind_says_so(chromium, serve, monkeypatch):
+    monkeypatch.setattr(server, "_FILING_INTERVAL", 60)
+    monitor = serve()
+    monitor._filed_to -= 30
+    Page(chromium, monitor.url).wait_for("#banner", "s behind")
 
 
 def test_a_server_that_hangs_is_lost_contact_too(chromium, serve):

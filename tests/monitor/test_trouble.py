@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import streamkf
 from streamkf.events import Event, EventKind
-from streamkf.monitor.key_histories import KeyHistories, Moment
+from streamkf.monitor.key_histories import KeyHistories
+from streamkf.monitor.key_history import Moment
 from tests.monitor.blocks import START, block
 from tests.monitor.client import api, eventually
 from tests.monitor.watched import Watched, gauge
@@ -115,6 +116,33 @@ def test_alerts_and_silence_from_before_a_restart_are_shown(serve):
     ]
 
 
+def test_a_poor_fit_and_a_lack_of_values_outlive_a_restart(serve):
+    store, wild = {}, np.random.default_rng(0).normal(0, 2, 300)
+    Watched(serve(), MODEL, store).send({"wild": wild, "nulls": [0.1, *[np.nan] * 20]})
+    run = Watched(serve(), MODEL, store)
+    run.sent = {"wild": 300, "nulls": 21}
+    eventually(lambda: api(run.monitor.url, "overview")["troubled"] == 2)
+    run.send({"wild": wild[:5], "nulls": [np.nan]})
+    assert [run.troubles(key) for key in run.sent] == [[("misfit", "level")], [("empty", "level")]]
+
+
+def test_a_backlog_keeps_its_passing_alarms_with_their_own_dates(serve):
+    both = np.column_stack([gauge(3000, 0), gauge(3000, 1)])
+    both[400:500, 1] = both[400, 1]
+    run = Watched(serve(), fuse="room=a,b").send({"k": both}, ("a", "b"))
+    eventually(lambda: len(run.detail("k")["alarms"]) == 2)
+    alarms = {alarm["kind"]: alarm for alarm in run.detail("k")["alarms"]}
+    assert alarms.keys() == {"stuck", "source_lost"}
+    assert all(a["ended"] and 400 <= (a["time"] - START) / 900 < 410 for a in alarms.values())
+
+
+def test_an_alert_is_dated_by_its_own_row_though_a_lag_holds_that_back(serve):
+    run = Watched(serve(), lag=30, alerts="level > 3").send({"k": gauge(90) + np.arange(90) / 100})
+    (key,) = eventually(lambda: api(run.monitor.url, "overview")["inTrouble"])
+    raised = next(event for event in run.events if event.kind == "alert")
+    assert key["troubles"][0]["since"] == START + 900 * raised.seq > key["date"]
+
+
 @pytest.mark.parametrize(
     ("spacing", "is_current", "patience"), [(900, True, None), (3, False, 10), (None, False, 10)]
 )
@@ -129,17 +157,17 @@ def test_the_pauses_of_a_backlog_are_not_taken_for_a_sensors_own(spacing, is_cur
 
 def test_events_mark_a_key_until_it_recovers():
     histories = KeyHistories()
-    histories.file_blocks([block([1.0])], NOW)
+    histories.file([block([1.0])], [], NOW)
     for kind, state in [
-        (EventKind.CORRELATED, "ok"),
-        (EventKind.NIS_HIGH, "misfit"),
+        (EventKind.FITTED, "ok"),
+        (EventKind.CORRELATED, "misfit"),
         (EventKind.STALE, "silent"),
         (EventKind.ALERT, "alert"),
         (EventKind.ALERT_CLEARED, "silent"),
         (EventKind.RESUMED, "misfit"),
         (EventKind.CLEARED, "ok"),
     ]:
-        histories.file_event(Event(kind, "", 1, "gauge", "level > 0"), NOW)
+        histories.file([], [Event(kind, "", 1, "gauge", "level > 0")], NOW)
         assert histories.records["gauge"].state() == state
 
 
@@ -148,7 +176,7 @@ def test_events_mark_a_key_until_it_recovers():
 def test_the_cut_of_the_blocks_changes_no_trouble(cuts, how):
     (rows,) = feeds.Rig(None).feed(feeds.block(broken(how, 300), START + np.arange(700))).out
     whole, pieces = KeyHistories(), KeyHistories()
-    whole.file_blocks([rows], NOW)
+    whole.file([rows], [], NOW)
     for part in np.split(np.arange(700), sorted(cuts)):
-        pieces.file_blocks([rows.take(part)], NOW)
+        pieces.file([rows.take(part)], [], NOW)
     assert pieces.records["k"].health.troubles == whole.records["k"].health.troubles != {}

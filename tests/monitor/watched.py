@@ -19,7 +19,8 @@ class Watched:
         self.monitor, self.store, self.sent, self.out = monitor, store, {}, []
         settings, self.lock = Settings.parsed(live=True, **options), threading.Lock()
         recall = None if store is None else store.get
-        self.engine = Engine(model, settings, on_event=monitor.event, recall=recall)
+        self.events, self._shown = [], 0
+        self.engine = Engine(model, settings, on_event=self.events.append, recall=recall)
         self.engine.wake(store or ())
         self.inspector = EngineInspector(self.engine, settings, self.lock)
         monitor.inspect_with(self.inspector)
@@ -46,6 +47,9 @@ class Watched:
         self.out += blocks
         for block in blocks:
             self.monitor.publish(block)
+        for event in self.events[self._shown :]:
+            self.monitor.event(event)
+        self._shown = len(self.events)
         if self.store is not None:
             self.store.update(self.engine.changes().checkpoints)
 

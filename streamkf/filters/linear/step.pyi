@@ -7,6 +7,7 @@ from streamkf.filters.policies.policy import Policy
 class LinearFilter(FilterState):
     policy: Policy | None
     events: list[Event] | None
+    alarmed: bool
     def __init__(
         self,
         compiled: CompiledModel,

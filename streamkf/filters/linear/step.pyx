@@ -52,6 +52,11 @@ cdef class LinearFilter(FilterState):
     def __dealloc__(self):
         PyMem_Free(self.watchdog.cusums)
 
+    @property
+    def alarmed(self):
+        """Whether the watchdog finds that the readings do not suit the model."""
+        return self.watchdog.alarmed
+
     cdef int step(
         self, Workspace* w, const double* reading, const double* inputs, double gap, double scale
     ) except -1 nogil:

@@ -46,6 +46,7 @@ function show(answers) {
   const isAnother = name !== last?.name;
   const wasChosen = isAnother && last?.detail;
   const isReshaped = isAnother || channel !== last.channel || rows !== last.rows;
+  const hasChanged = detail?.revision !== revision;
   last = answers;
   revision = detail?.revision ?? "";
   showContact(answers, null);
@@ -54,7 +55,7 @@ function show(answers) {
   byId("detail").hidden = !detail;
   byId("waiting").hidden = Boolean(detail);
   setText(byId("waiting"), `Waiting for the first reading${name === null ? "" : ` of ${name}`}.`);
-  if (detail?.chart || isReshaped || !detail) showChart(detail?.chart ?? null, isAnother, isReshaped);
+  if (hasChanged || isReshaped) showChart(detail?.chart ?? null, isAnother, isReshaped);
   if (wasChosen) bringIntoView(byId("detail"));
 }
 

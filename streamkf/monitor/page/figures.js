@@ -21,7 +21,7 @@ export function showChart(chart, isAnotherKey, isReshaped) {
   const furthest = chart?.panels.map(({ ahead }) => ahead.x).sort((a, b) => b.length - a.length);
   const future = (furthest?.[0] ?? [chart?.due.at(-1)]).filter(Number.isFinite);
   latest = chart && { ...chart, places: [...chart.x, ...future] };
-  if (isAnotherKey || !chart) moment.release();
+  if (isAnotherKey || !chart || (isReshaped && !moment.isIn(chart))) moment.release();
   if (!moment.isHeld || isReshaped) draw(latest);
 }
 
@@ -34,14 +34,14 @@ function draw(chart) {
     node.figure = figure;
     setText(caption.firstChild, figure.title);
     setText(hint, figure.hint ?? "");
-    fillAbout(about, figure.about ?? {});
+    fillAbout(about, figure.about ?? {}, chart.sourceKeys);
     drawing.setAttribute("height", figure.height);
     drawing.setAttribute("aria-label", `Moment in the chart of ${figure.title}`);
     drawing.setAttribute("aria-valuemax", chart.places.length - 1);
     drawing.firstChild.replaceChildren(...figure.shapes);
   });
   markStop();
-  fillAbout(byId("about"), chart ?? {});
+  fillAbout(byId("about"), chart ?? {}, chart?.sourceKeys);
   for (const entry of byId("legend").children) {
     entry.hidden = !container.querySelector(`path.${entry.className}:not([d=""])`);
   }
@@ -74,7 +74,7 @@ function createNode() {
   };
   drawing.addEventListener("click", (event) => choose(nearest(event), true));
   drawing.addEventListener("pointermove", (event) => {
-    const drags = event.buttons > 0;
+    const drags = event.buttons > 0 && event.pointerType === "mouse"; // a finger may be scrolling
     if (drags || !moment.isHeld) choose(nearest(event), moment.isHeld);
   });
   drawing.addEventListener("pointerleave", () => moment.isHeld || resume());
@@ -99,9 +99,10 @@ function resume() {
 }
 
 function readOut() {
-  const { chart, place, isChosen, isHeld } = moment;
-  const time = when(chart, chart.places[place]);
+  const { chart, isChosen, isHeld } = moment;
   for (const node of container.children) {
+    const place = isChosen ? moment.place : moment.newestOf(node.figure.flags);
+    const time = when(chart, chart.places[place]);
     const [{ children: [, badge, stamp] }, readout, drawing] = node.children;
     const parts = node.figure.readout(place);
     const create = ([name]) => html("div", name.split(":")[0], html("dt"), html("dd"));
@@ -118,6 +119,7 @@ function readOut() {
     drawing.setAttribute("aria-valuetext", [time, ...said, flag ?? []].flat().join(", "));
     drawing.lastChild.replaceChildren(...(isChosen ? [node.figure.cursor(place)] : []));
   }
+  const time = when(chart, chart.places[moment.place]);
   setText(byId("moment"), `${isHeld ? "Paused at" : isChosen ? "At" : "Newest:"} ${time}`);
   byId("stepper").classList.toggle("held", isHeld);
 }

@@ -1,8 +1,9 @@
 // What stays in view wherever one has scrolled: contact, totals, and how much is wrong.
 
 import { byId, html, reconcile, setBadge, setText } from "./dom.js";
-import { ago, count, dates } from "./words.js";
+import { ago, count, dates, duration } from "./words.js";
 
+const LATE_SECONDS = 10;
 const RATES = [[1, "a second"], [60, "a minute"], [3600, "an hour"], [86400, "a day"]];
 
 // `last` holds the last answers, if there have been any.
@@ -18,6 +19,9 @@ export function showContact(last, failure) {
     if (last) advice += ` All that it shows is from ${since}.`;
   } else if (hindrance) {
     [label, advice] = ["held up", `streamkf is held up: ${hindrance}. What it shows may be old.`];
+  } else if (last.overview.behind > LATE_SECONDS) {
+    const behind = duration(last.overview.behind, Math.round);
+    [label, advice] = ["behind", `This page is ${behind} behind, so as not to slow the filter.`];
   }
   setBadge(byId("link"), label, advice ? "bad" : "good");
   setText(byId("banner"), advice);

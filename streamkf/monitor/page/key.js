@@ -24,19 +24,17 @@ export function showKey({ detail, channel, rows }, secondsOld) {
   reconcile(byId("channel"), choices, ([value]) => value, create, (node, [, text]) => setText(node, text));
   byId("channel").parentNode.hidden = names.length < 2;
   for (const [id, value] of [["channel", names.includes(channel) ? channel : ""], ["rows", rows]]) {
-    if (byId(id) !== document.activeElement) byId(id).value = value;
+    if (byId(id).shown !== value) Object.assign(byId(id), { value, shown: value });
   }
 }
 
-// Of a key or of one channel. A source is FIELD or KEY:FIELD.
-export function fillAbout(parent, { sources = [], learned = [], learns }) {
-  const linked = (source, place) => {
-    const key = source.slice(0, Math.max(0, source.lastIndexOf(":")));
-    return [place ? ", " : "", key ? linkTo(key, source) : source];
-  };
+// Of a key or of one channel. `sourceKeys` has the key of each source that can be opened.
+export function fillAbout(parent, { sources = [], learned = [], learns }, sourceKeys) {
+  const linked = (source, place) =>
+    [place ? ", " : "", Object.hasOwn(sourceKeys, source) ? linkTo(sourceKeys[source], source) : source];
   const lines = [
     ...sources.map(({ role, names }) => [html("b", "", ROLES[role]), " ", ...names.flatMap(linked)]),
     ...(learned.length ? [[html("b", "", learns ? "Learned:" : "Filter:"), ` ${learned.join("; ")}.`]] : []),
   ].map((parts) => html("li", "", ...parts));
-  reconcile(parent, lines, (line) => line.textContent, (line) => line);
+  reconcile(parent, lines, (line) => line.innerHTML, (line) => line);
 }

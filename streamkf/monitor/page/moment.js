@@ -23,6 +23,16 @@ export class Moment {
     return row < 0 ? this.newest : row;
   }
 
+  // A sensor may send each channel in a record of its own.
+  newestOf(flags = null) {
+    const row = flags?.findLastIndex((flag) => flag !== "missing") ?? -1;
+    return row >= 0 && this.newest - row < this.chart.names.length ? row : this.newest;
+  }
+
+  isIn(chart) {
+    return this.#ahead !== null || chart.seq.includes(this.#seq);
+  }
+
   choose(wanted, isHeld) {
     const place = clamp(wanted, 0, this.chart.places.length - 1);
     this.#seq = this.chart.seq[place] ?? null;

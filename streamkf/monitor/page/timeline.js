@@ -114,10 +114,11 @@ function quantityReadout(chart, panel, place) {
     ? [chart.due[place], withRange(panel.forecast[place], panel.low[place], panel.high[place])]
     : [chart.places[place], withRange(ahead.mean[point], ahead.low[point], ahead.high[point])];
   const from = chart.x[place] ?? chart.x.at(-1);
+  const ifAny = (values, part) => (values.some(Number.isFinite) ? [part] : []);
   return [
     ...(panel.flags ? [["reading", "reading", exact(panel.reading[place])]] : []),
-    ["estimate", "estimate", withMargin(panel.estimate[place], margin[place])],
-    ["forecast", `forecast${dueText(chart, from, due)}`, forecast],
+    ...ifAny(panel.estimate, ["estimate", "estimate", withMargin(panel.estimate[place], margin[place])]),
+    ...ifAny(panel.forecast, ["forecast", `forecast${dueText(chart, from, due)}`, forecast]),
     ...panel.alerts.map(({ rule, chance: chances }) =>
       [`chance:${rule}`, `chance of ${rule}`, chance(chances[place])]),
   ];
