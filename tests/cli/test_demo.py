@@ -5,6 +5,7 @@ from urllib.request import urlopen
 import pytest
 
 
+@pytest.mark.slow
 def test_the_demo_serves_its_page_lessens_the_error_and_ends(start):
     process = start("demo --duration 0.5")
     process.stdout.readline()

@@ -167,6 +167,7 @@ def test_a_reading_whose_topic_fits_the_output_is_filtered(broker, connect, star
     assert process.stop()["readings"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["", "--state state"])
 def test_a_client_id_brings_no_earlier_subscription(broker, connect, start, state):
     start(f"run {broker.url}/old/+ --client-id x").logs("subscribed").stop()

@@ -33,6 +33,7 @@ def by_key(text):
     return sorted(parsed(text), key=lambda record: (record["key"], record["seq"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ending", "flags"), [("jsonl", "--lag 2 --reorder 3"), ("csv", "")])
 def test_file_to_file_is_exact_through_kills(call, start, folder, ending, flags):
     (folder / "in.jsonl").write_text(lines(readings(10_000, keys=7)))

@@ -204,6 +204,7 @@ def test_a_page_that_has_fallen_behind_says_so(chromium, serve, monkeypatch):
     Page(chromium, monitor.url).wait_for("#banner", "s behind")
 
 
+@pytest.mark.slow
 def test_a_server_that_hangs_is_lost_contact_too(chromium, serve):
     monitor = serve()
     monitor.publish(block([1.0]))

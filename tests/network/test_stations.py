@@ -168,6 +168,7 @@ def test_keys_tells_what_was_learned_and_a_stopped_run_forgets_at_its_next_start
     assert "holds no state" in call("keys .").err
 
 
+@pytest.mark.slow
 def test_a_running_service_shows_its_keys_and_forgets_one(call, start, mosquitto, connect):
     broker, (truth, a, b, _) = mosquitto(), room(40)
     client = connect(broker, "out/#", "streamkf/events")
@@ -266,6 +267,7 @@ def test_a_joint_fit_finds_a_long_lag_and_keeps_the_noise():
     assert_allclose(np.sqrt(model.system.noise_variances), 0.05, rtol=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ahead", "most"), [(12, 0.76), (24, 0.67)])
 def test_a_joint_fit_of_a_real_river(ahead, most):
     _, fields = real_pair("upstream-logan-stage.csv")

@@ -94,6 +94,7 @@ def test_with_no_model_the_chances_are_calibrated(readings):
         assert passed[band].mean() == pytest.approx(chances[band].mean(), abs=0.08)
 
 
+@pytest.mark.slow
 def test_they_are_calibrated_on_real_tides(shared):
     tides = sorted((shared / "scorecard" / "forecast").glob("tide-*.csv"))
     given, happened, _ = calibration([one for path in tides for one in scores(path, "value", "6h")])

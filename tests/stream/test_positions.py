@@ -140,6 +140,7 @@ def test_a_jump_that_the_widening_gate_lets_in_is_not_kept_as_a_speed():
     assert metres(rows.estimate, positions)[25:].max() < 3
 
 
+@pytest.mark.slow
 def test_no_model_on_a_real_drive(shared):
     files = (shared / "data" / name for name in ("gps-drive.nmea", "gps-drive-truth.nmea"))
     figures = check_gps.assess(*map(check_gps.read, files))

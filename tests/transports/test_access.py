@@ -123,6 +123,7 @@ def test_the_protocol_is_named_in_the_handshake(pki):
             assert served.selected_alpn_protocol() == "mqtt"
 
 
+@pytest.mark.slow
 def test_websockets(mosquitto, connect):
     port = free_port()
     broker = mosquitto(f"listener {port} 127.0.0.1", "protocol websockets", "socket_domain ipv4")

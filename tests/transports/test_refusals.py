@@ -93,6 +93,7 @@ def test_a_passing_failure_is_retried(mosquitto, proxy, connect, tmp_path, impat
     assert relay.publisher.refusals.count == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("answer", [QUOTA_EXCEEDED, IGNORE])
 def test_a_topic_that_always_fails(
     mosquitto, proxy, connect, tmp_path, impatient, monkeypatch, answer
