@@ -1,6 +1,6 @@
 """Whether one channel of a sensor is sound, judged from its readings and their flags."""
 
-from math import isnan, nan
+from math import nan
 
 from streamkf.filters.adaptive.faults.repeats import Repeats
 from streamkf.monitor.roughness import Roughness
@@ -23,14 +23,14 @@ class ChannelHealth:
     """`spikes` counts all that there have been. Readings in a row that are flagged make one."""
 
     __slots__ = (
-        *("_absent", "_absent_since", "_clean", "_in_a_row", "_last", "_longest_absence"),
+        *("_absent", "_absent_since", "_clean", "_in_a_row", "_longest_absence"),
         *("_moved", "_recent", "_roughness", "_spiky_since", "_stuck", "spikes"),
         *("_falls", "_repeats"),
     )
 
     def __init__(self, roughness: Roughness | None) -> None:
         self._roughness, self._repeats, self._stuck = roughness, Repeats(), False
-        self._last = self._moved = self._absent_since = self._spiky_since = nan
+        self._moved = self._absent_since = self._spiky_since = nan
         self._absent = self._longest_absence = self._falls = 0
         self.spikes = self._recent = self._in_a_row = self._clean = 0
 
@@ -42,12 +42,8 @@ class ChannelHealth:
             return False
         if self._absent:
             self._absent, self._longest_absence = 0, max(self._longest_absence, self._absent)
-        if reading != self._last:
-            self._last, self._moved, self._falls = (
-                reading,
-                time,
-                self._falls + (reading < self._last),
-            )
+        if reading != self._repeats.previous:
+            self._moved, self._falls = time, self._falls + (reading < self._repeats.previous)
         self._repeats.add(reading, self._stuck)
         self._stuck, spike = flag == STUCK, flag in (SPIKE, RANGE)
         if self._roughness is not None:
@@ -71,7 +67,7 @@ class ChannelHealth:
     def fault(self) -> Fault | None:
         """The worst that it has now."""
         unusual = self._absent >= max(FEWEST_ABSENT, LONGER_ABSENCE * self._longest_absence)
-        if unusual and not isnan(self._last):  # one that never had a value is not missed
+        if unusual and self._repeats.count:  # one that never had a value is not missed
             return "empty", self._absent_since
         if self._stuck or self._is_frozen():
             return "stuck", self._moved
@@ -82,5 +78,5 @@ class ChannelHealth:
         return None
 
     def _is_frozen(self) -> bool:
-        may_rest = self._last in ENDS_OF_SCALE or self._falls < FEWEST_FALLS
+        may_rest = self._repeats.previous in ENDS_OF_SCALE or self._falls < FEWEST_FALLS
         return self._repeats.is_frozen() and not may_rest

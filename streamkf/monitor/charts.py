@@ -1,5 +1,6 @@
 """One key's rows and its forecast, as the live page draws them."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -27,17 +28,18 @@ def chart_of(block: Estimates, knowledge: KeyKnowledge | None, channel: str) -> 
     """With every panel, or with the one that `channel` names."""
     axis, panels = series.axis_of(block), series.panels_of(block)
     due = _due(block, axis, knowledge)
+    names, flags, alerts = [panel.name for panel in panels], _flags(block), _alerts(block)
     shown = [panel for panel in panels if panel.name == channel] or panels
     track = None
     if series.is_track(block.layout):
         east, north = series.track_of(block, -1)
         track = {
-            "east": _drawn(block, axis, east, series.ELLIPSE_95),
-            "north": _drawn(block, axis, north, series.ELLIPSE_95),
+            "east": _track_axis(block, axis, east),
+            "north": _track_axis(block, axis, north),
             "place": dict(zip(block.layout.estimates, block.estimate.T.tolist(), strict=True)),
             "reading": block.reading.T.tolist(),
             "forecast": block.forecast[:, :2].T.tolist(),
-            "flags": _flags(block, "lat"),
+            "flags": flags["lat"],
             "distance": None if block.distance is None else block.distance.tolist(),
         }
     return {
@@ -51,10 +53,14 @@ def chart_of(block: Estimates, knowledge: KeyKnowledge | None, channel: str) -> 
         "nis": block.nis.tolist(),
         "expectedNis": series.expected_nis(block),
         "recentNis": series.recent_nis(block, _NIS_WINDOW).tolist(),
-        "names": [panel.name for panel in panels],
-        "panels": [_panel(block, axis, due, panel, knowledge) for panel in shown],
+        "names": names,
+        "panels": [
+            _panel(block, axis, due, panel, knowledge, alerts[panel.name])
+            | {"flags": flags.get(panel.name)}
+            for panel in shown
+        ],
         "track": track,
-        **_about(knowledge, lambda names: not {*names} & {panel.name for panel in panels}),
+        **_about(knowledge, set(names).isdisjoint),
     }
 
 
@@ -74,6 +80,7 @@ def _panel(
     due: Floats,
     panel: series.Panel,
     knowledge: KeyKnowledge | None,
+    alerts: list[dict[str, Any]],
 ) -> dict[str, Any]:
     low, high = _interval(block, panel)
     ahead = _Ahead(*(column[-1:] for column in (due, panel.forecast, low, high)))
@@ -83,11 +90,9 @@ def _panel(
             ahead = _Ahead(*(column[to_come] for column in path))
     if series.is_angle(panel):  # the short way round, wherever that leads
         ahead = _unwrapped(ahead)
-    alerts = _alerts(block, panel)
     drawn = _drawn(block, axis, panel, series.BAND_95)
     return drawn | {
         "extent": _widened(drawn["extent"], ahead, [alert["level"] for alert in alerts]),
-        "flags": _flags(block, panel.name),
         "forecast": panel.forecast.tolist(),
         "low": low.tolist(),
         "high": high.tolist(),
@@ -108,16 +113,20 @@ def _drawn(
         "blamed": series.is_blamed(block, panel).tolist(),
         "estimate": panel.estimate.tolist(),
         "margin": (deviations * panel.std).tolist(),
-        "lastForecast": panel.forecast.item(-1),
-        "lastMargin": deviations * panel.forecast_std.item(-1),
     }
 
 
-def _flags(block: Estimates, name: str) -> list[str] | None:
-    if name not in block.layout.channels:
-        return None
-    codes = series.channel_flags(block)[:, block.layout.channels.index(name)]
-    return [FLAGS[code] for code in codes]
+def _track_axis(block: Estimates, axis: series.Axis, panel: series.Panel) -> dict[str, Any]:
+    return _drawn(block, axis, panel, series.ELLIPSE_95) | {
+        "lastForecast": panel.forecast.item(-1),
+        "lastMargin": series.ELLIPSE_95 * panel.forecast_std.item(-1),
+    }
+
+
+def _flags(block: Estimates) -> dict[str, list[str]]:
+    """By channel."""
+    columns = zip(block.layout.channels, series.channel_flags(block).T, strict=True)
+    return {name: [FLAGS[code] for code in codes] for name, codes in columns}
 
 
 def _interval(block: Estimates, panel: series.Panel) -> tuple[Floats, Floats]:
@@ -167,15 +176,15 @@ def rule_for(key: str, rule: str) -> str:
     return rule.removeprefix(f"{key}:")
 
 
-def _alerts(block: Estimates, panel: series.Panel) -> list[dict[str, Any]]:
-    names = block.layout.channels + block.layout.estimates
-    key = block.keys[0]
-    return [
-        {"rule": rule_for(key, rule.text), "level": rule.level}
-        | {"chance": block.alerts[:, column].tolist()}
-        for rule, column, field in Watches(as_rules(block.layout.alerts), names).of(key)
-        if names[field] == panel.name and block.alerts is not None
-    ]
+def _alerts(block: Estimates) -> defaultdict[str, list[dict[str, Any]]]:
+    """By the quantity that they watch."""
+    key, names = block.keys[0], block.layout.channels + block.layout.estimates
+    found = defaultdict(list)
+    for rule, column, field in Watches(as_rules(block.layout.alerts), names).of(key):
+        chance = np.asarray(block.alerts)[:, column].tolist()
+        alert = {"rule": rule_for(key, rule.text), "level": rule.level, "chance": chance}
+        found[names[field]].append(alert)
+    return found
 
 
 def _about(

@@ -67,7 +67,8 @@ class KeyHealth:
             or ChannelHealth(Roughness() if learned and not is_angle(name, angles) else None)
             for name in names
         }
-        self._end(*(each for each in self.troubles if each.subject in before.keys() - {*names}))
+        gone = before.keys() - self._channels.keys()
+        self._end(*(each for each in self.troubles if each.subject in gone))
 
     def add_rows(
         self, times: list[float], readings: list[list[float]], flags: list[list[int]], rows: range
@@ -100,9 +101,10 @@ class KeyHealth:
 
     def hear(self, seq: int, restarted: bool) -> None:
         """A row has come with a value. One that was held back by a lag is no sign of life."""
-        if self.troubles:
-            self._end(*[SILENT, EMPTY] * (restarted or seq >= self._silent_from))
-            self._end(*[MISFIT] * restarted)
+        if self.troubles and restarted:
+            self._end(SILENT, EMPTY, MISFIT)
+        elif self.troubles and seq >= self._silent_from:
+            self._end(SILENT, EMPTY)
 
     def add_event(self, event: Event, time: float, last: tuple[int, float | None]) -> Remark:
         """`last` is the seq and the time of the key's last value."""

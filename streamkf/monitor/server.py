@@ -129,6 +129,7 @@ class Monitor:
         document = record and views.detail(
             self._histories,
             name,
+            record,
             self._knowledge.of(name, record, now),
             known_revision=query.get("revision", ""),
             channel=query.get("channel", ""),

@@ -29,19 +29,18 @@ def overview(histories: KeyHistories, status: ServiceStatus, search: str, now: f
     for word in search.casefold().split()[:8]:
         names = tuple(name for name in names if word in name.casefold())
 
-    def listed(names: tuple[str, ...]) -> list[Document]:
-        records = ((name, histories.records.get(name)) for name in names[:LISTED_KEYS])
-        return [_summary(name, record, now) for name, record in records if record]
-
+    in_trouble, matching = summary.names[: summary.troubled][:LISTED_KEYS], names[:LISTED_KEYS]
+    records = ((name, histories.records.get(name)) for name in {*in_trouble, *matching})
+    listed = {name: _summary(name, record, now) for name, record in records if record}
     return {
         "readings": status.counts.get("readings", 0),
         "drops": status.drops,
         "hindrance": status.hindrance,
         "total": len(summary.names),
         "troubled": summary.troubled,
-        "inTrouble": listed(summary.names[: summary.troubled]),
+        "inTrouble": [listed[name] for name in in_trouble if name in listed],
         "matches": len(names),
-        "keys": listed(names),
+        "keys": [listed[name] for name in matching if name in listed],
         **_log(histories, None),
     }
 
@@ -49,17 +48,15 @@ def overview(histories: KeyHistories, status: ServiceStatus, search: str, now: f
 def detail(
     histories: KeyHistories,
     name: str,
+    record: KeyHistory,
     knowledge: KeyKnowledge | None,
     *,
     known_revision: str,
     channel: str,
     rows: int,
     now: float,
-) -> Document | None:
+) -> Document:
     """One key, with a chart of its last `rows` unless the page has that already."""
-    record = histories.records.get(name)
-    if record is None:
-        return None
     histories.watch(name)
     known_to = knowledge and knowledge.path.seq
     revision = f"{record.first_heard}/{record.revision}/{known_to}/{rows}/{channel}"

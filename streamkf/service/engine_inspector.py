@@ -11,8 +11,10 @@ import numpy as np
 from streamkf.filters import checkpoint
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.estimator import Estimator
+from streamkf.filters.linear.arithmetic.compiled_model import in_steps
 from streamkf.filters.linear.step import LinearFilter
 from streamkf.filters.network.fusion import Fusion
+from streamkf.filters.options import Horizon
 from streamkf.filters.policies.bounds import Bounds
 from streamkf.filters.positions.estimator import PositionState
 from streamkf.filters.settings import Settings
@@ -50,12 +52,12 @@ class EngineInspector:
             estimator: Estimator[Any] = state.stage.estimator
             packed = checkpoint.pack("", estimator.dump(state.filter))
             channels, seq, time, spacing = state.channels, state.seq - 1, state.time, state.spacing
-            fingerprint = self._engine.router.stages_of(key).fingerprint
+            stages = self._engine.router.stages_of(key)
         finally:
             self._lock.release()
         with checkpoint.unpacked(packed, "") as saved:
             copy = estimator.load(estimator.tag, saved)
-            found = list(findings(fingerprint, channels, (estimator.tag, saved)))
+            found = list(findings(stages.fingerprint, channels, (estimator.tag, saved)))
         if estimator.lag:
             found.append(((), f"records are held back for {estimator.lag} readings, by --lag"))
         sources: list[tuple[str | None, Group]]
@@ -65,16 +67,23 @@ class EngineInspector:
             spacing = copy.cadence.period
         elif isinstance(copy, LinearFilter) and estimator.step.continuous:
             spacing = copy.last_gap
-        return KeyKnowledge(learns, self._path(estimator, copy, seq, time, spacing), found, sources)
+        horizon = self._settings.horizon
+        horizon = in_steps(horizon, stages.model) if stages.model else horizon
+        path = self._path(estimator, copy, horizon, seq, time, spacing)
+        return KeyKnowledge(learns, path, found, sources)
 
     def _path(
-        self, estimator: Estimator[Any], state: Any, seq: int, time: float, spacing: float
+        self,
+        estimator: Estimator[Any],
+        state: Any,
+        horizon: Horizon,
+        seq: int,
+        time: float,
+        spacing: float,
     ) -> ForecastPath:
         settings, continuous = self._settings, estimator.step.continuous
         step = estimator.step.period or spacing or (1.0 if continuous else math.nan)
-        horizon = settings.horizon
         last = horizon.total_seconds() / step if isinstance(horizon, timedelta) else horizon
-        last = last if continuous else max(round(last), 1)
         # Whole steps, as the forecasters learn them, but for the last.
         points = max(min(PATH_POINTS, MOST_POINTS // len(estimator.layout.channels)), 1)
         steps = np.append(np.unique(np.floor(np.linspace(0, last, points, endpoint=False))), last)

@@ -15,7 +15,6 @@ const PATIENCE_MS = 20_000;
 
 let firstKey = null; // open until the address names another
 let last = null; // the last answers
-let revision = "";
 let opensMatch = false;
 let wake = () => {};
 
@@ -36,8 +35,8 @@ async function askAll() {
   }
   firstKey ??= overview.keys[0]?.name ?? null;
   const { key: name = firstKey, channel = "", rows = "" } = address();
-  const query = { name, channel, rows, revision: name === last?.name ? revision : "" };
-  const detail = name === null ? null : await ask("key", query);
+  const revision = last?.detail?.name === name ? last.detail.revision : "";
+  const detail = name === null ? null : await ask("key", { name, channel, rows, revision });
   return { overview, name, channel, rows, detail, time: Date.now() / 1000 };
 }
 
@@ -46,9 +45,8 @@ function show(answers) {
   const isAnother = name !== last?.name;
   const wasChosen = isAnother && last?.detail;
   const isReshaped = isAnother || channel !== last.channel || rows !== last.rows;
-  const hasChanged = detail?.revision !== revision;
+  const hasChanged = detail?.revision !== last?.detail?.revision;
   last = answers;
-  revision = detail?.revision ?? "";
   showContact(answers, null);
   showWords(0);
   showEvents(byId("only").checked ? (detail ?? { alarms: [], routine: [] }) : overview);

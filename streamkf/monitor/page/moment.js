@@ -24,7 +24,7 @@ export class Moment {
   }
 
   // A sensor may send each channel in a record of its own.
-  newestOf(flags = null) {
+  newestOf(flags) {
     const row = flags?.findLastIndex((flag) => flag !== "missing") ?? -1;
     return row >= 0 && this.newest - row < this.chart.names.length ? row : this.newest;
   }
