@@ -25,6 +25,11 @@ Horizon = int | timedelta
 ByField = tuple[tuple[str | None, _Value], ...]
 
 
+def steps_and_seconds(horizon: Horizon) -> tuple[float, float]:
+    """One of the two is zero."""
+    return (0, horizon.total_seconds()) if isinstance(horizon, timedelta) else (horizon, 0)
+
+
 def as_horizon(given: Any) -> Horizon:
     """
     >>> as_horizon("24"), as_horizon("1.5h").total_seconds()

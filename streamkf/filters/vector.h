@@ -10,6 +10,8 @@
 typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define AT(pointer) (*(lanes *)(pointer))
 #define TOTAL(v) (((v)[0] + (v)[1]) + ((v)[2] + (v)[3]))
+typedef long long mask __attribute__((vector_size(32)));
+#define PICK(chosen, a, b) ((lanes)(((mask)(chosen) & (mask)(a)) | (~(mask)(chosen) & (mask)(b))))
 #define BODY static inline __attribute__((always_inline))
 
 #if defined(__x86_64__)
@@ -33,9 +35,6 @@ __attribute__((constructor)) static void detect_avx2(void) {
     static inline type name parameters {                                                      \
         return has_avx2 ? name##_avx2 arguments : name##_baseline arguments;                  \
     }
-
-/* A variance below this is zero: dividing by it could overflow. */
-#define NEGLIGIBLE 1e-290
 
 /* A matrix in bands of four rows, each with only its columns that are not all zero. */
 typedef struct {
@@ -65,25 +64,44 @@ BODY void apply_body(const Banded *matrix, const double *x, double *out) {
 }
 KERNEL(void, apply, (const Banded *matrix, const double *x, double *out), (matrix, x, out))
 
+/* A matrix, with the columns in which each row is not zero. */
+typedef struct {
+    int rows, stride;
+    int *ends;
+    int *columns;
+    const double *entries;
+} Sparse;
+
+/* So many fours of a product's columns, summed in registers. */
+BODY void combine(const int fours, const Sparse *matrix, const double *rows, int width, double *out,
+                  int stride) {
+    const double *entries = matrix->entries;
+    for (int i = 0, at = 0; i < matrix->rows; i++, entries += matrix->stride, out += stride) {
+        lanes sums[4] = {{0}};
+        for (int end = matrix->ends[i]; at < end; at++) {
+            int column = matrix->columns[at];
+            for (int j = 0; j < fours; j++)
+                sums[j] += AT(rows + column * width + 4 * j) * entries[column];
+        }
+        for (int j = 0; j < fours; j++) AT(out + 4 * j) = sums[j];
+    }
+}
+
 /* out = matrix rows, where `rows` has `width` columns and no slack between rows. */
-BODY void multiply_body(const Banded *matrix, const double *rows, int width, double *out,
+BODY void multiply_body(const Sparse *given, const double *rows, int width, double *out,
                         int stride) {
-    for (int band = 0, start = 0; band < matrix->bands; start = matrix->ends[band++]) {
-        for (int column = 0; column < width; column += 4) {
-            lanes a = {0}, b = {0}, c = {0}, d = {0};
-            for (int at = start; at < matrix->ends[band]; at++) {
-                const double *entry = matrix->entries + 4 * at;
-                lanes row = AT(rows + matrix->columns[at] * width + column);
-                a += row * entry[0], b += row * entry[1], c += row * entry[2], d += row * entry[3];
-            }
-            double *corner = out + 4 * band * stride + column;
-            AT(corner) = a, AT(corner + stride) = b;
-            AT(corner + 2 * stride) = c, AT(corner + 3 * stride) = d;
+    const Sparse matrix = *given; /* which a store to `out` cannot change */
+    for (int j = 0; j < width; j += 16) {
+        switch (width - j) {
+            case 4: combine(1, &matrix, rows + j, width, out + j, stride); break;
+            case 8: combine(2, &matrix, rows + j, width, out + j, stride); break;
+            case 12: combine(3, &matrix, rows + j, width, out + j, stride); break;
+            default: combine(4, &matrix, rows + j, width, out + j, stride);
         }
     }
 }
 KERNEL(void, multiply,
-       (const Banded *matrix, const double *rows, int width, double *out, int stride),
+       (const Sparse *matrix, const double *rows, int width, double *out, int stride),
        (matrix, rows, width, out, stride))
 
 BODY double weighted_dot_body(const double *a, const double *weights, const double *b, int width) {
@@ -93,63 +111,6 @@ BODY double weighted_dot_body(const double *a, const double *weights, const doub
 }
 KERNEL(double, weighted_dot, (const double *a, const double *weights, const double *b, int width),
        (a, weights, b, width))
-
-/* One step of modified weighted Gram-Schmidt: take the pivot out of the first `count` rows.
- * Returns its weighted square. Each row's share of it goes to `shares`, `spacing` apart.
- * A row equal to the pivot becomes exactly zero, since both sums round alike. */
-BODY double eliminate_at(const int width, double *restrict rows, int count,
-                         const double *restrict pivot, const double *restrict weights, double floor,
-                         double *restrict shares, int spacing) {
-    double square = weighted_dot_body(pivot, weights, pivot, width);
-    if (square <= floor || square < NEGLIGIBLE) {
-        for (int i = 0; i < count; i++) shares[i * spacing] = 0;
-        return 0;
-    }
-    int i = 0;
-    for (; i + 4 <= count; i += 4) {
-        double *r0 = rows + i * width, *r1 = r0 + width, *r2 = r1 + width, *r3 = r2 + width;
-        lanes a = {0}, b = {0}, c = {0}, d = {0};
-        for (int j = 0; j < width; j += 4) {
-            lanes weighted = AT(weights + j) * AT(pivot + j);
-            a += AT(r0 + j) * weighted, b += AT(r1 + j) * weighted;
-            c += AT(r2 + j) * weighted, d += AT(r3 + j) * weighted;
-        }
-        lanes ab = (lanes){a[0], b[0], a[2], b[2]} + (lanes){a[1], b[1], a[3], b[3]};
-        lanes cd = (lanes){c[0], d[0], c[2], d[2]} + (lanes){c[1], d[1], c[3], d[3]};
-        lanes share =
-            ((lanes){ab[0], ab[1], cd[0], cd[1]} + (lanes){ab[2], ab[3], cd[2], cd[3]}) / square;
-        for (int j = 0; j < width; j += 4) {
-            lanes part = AT(pivot + j);
-            AT(r0 + j) -= part * share[0], AT(r1 + j) -= part * share[1];
-            AT(r2 + j) -= part * share[2], AT(r3 + j) -= part * share[3];
-        }
-        for (int lane = 0; lane < 4; lane++) shares[(i + lane) * spacing] = share[lane];
-    }
-    for (; i < count; i++) {
-        double *row = rows + i * width;
-        double share = weighted_dot_body(row, weights, pivot, width) / square;
-        for (int j = 0; j < width; j += 4) AT(row + j) -= AT(pivot + j) * share;
-        shares[i * spacing] = share;
-    }
-    return square;
-}
-/* At a width that the compiler knows, the pivot stays in registers. */
-BODY double eliminate_body(double *rows, int count, const double *pivot, const double *weights,
-                           int width, double floor, double *shares, int spacing) {
-#define AT_WIDTH(known) eliminate_at(known, rows, count, pivot, weights, floor, shares, spacing)
-    switch (width) {
-        case 4: return AT_WIDTH(4);
-        case 8: return AT_WIDTH(8);
-        case 12: return AT_WIDTH(12);
-        case 16: return AT_WIDTH(16);
-        case 20: return AT_WIDTH(20);
-        default: return AT_WIDTH(width);
-    }
-}
-KERNEL(double, eliminate,
-       (double *rows, int count, const double *pivot, const double *weights, int width,
-        double floor, double *shares, int spacing),
-       (rows, count, pivot, weights, width, floor, shares, spacing))
 
 /* From the last channel to the first, take each error's share out of the joint vector, and out of
  * the errors before it, whose gains stand from `first` on. Returns the NIS. */

@@ -5,13 +5,15 @@ cdef extern from "streamkf/filters/vector.h" nogil:
         int* columns
         double* entries
 
+    ctypedef struct Sparse:
+        int rows, stride
+        int* ends
+        int* columns
+        const double* entries
+
     void apply(const Banded* matrix, const double* x, double* out)
-    void multiply(const Banded* matrix, const double* rows, int width, double* out, int stride)
+    void multiply(const Sparse* matrix, const double* rows, int width, double* out, int stride)
     double weighted_dot(const double* a, const double* weights, const double* b, int width)
-    double eliminate(
-        double* rows, int count, const double* pivot, const double* weights, int width,
-        double floor, double* shares, int spacing,
-    )
     double correct(
         double* joint, double* errors, const double* gains, const double* precisions, int span,
         int first, int channels,

@@ -132,6 +132,7 @@ class KinematicModel(Model):
             readout_offset=np.zeros(signal_size),
             signal_size=signal_size,
             continuous=True,
+            motion=motion,
             levels=levels,
             diffuse=tuple(range(k)),
             angles=tuple(map(self.channels.index, self.angles)),

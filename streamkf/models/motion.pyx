@@ -6,17 +6,15 @@ Gauss-Markov state decays exponentially.
 
 import numpy as np
 
+cimport cython
 cimport numpy as cnp
 from libc.math cimport exp, expm1, sqrt
 
 cnp.import_array()
 
 
+@cython.final
 cdef class Motion:
-    cdef int chain, size
-    cdef const double[:] strength, sigma, memory
-    cdef const double[:, :] unit_root
-
     def __init__(self, int order, density, sigma, memory):
         above = np.arange(order, -1, -1)
         factorials = np.maximum(above, 1)  # up to the second order
@@ -27,12 +25,17 @@ cdef class Motion:
 
     def over(self, double seconds):
         """F, G and an empty B."""
+        move = zeros(self.size, self.size), zeros(self.size, self.size), zeros(self.size, 0)
+        self.fill(seconds, move)
+        return move
+
+    cdef int fill(self, double seconds, tuple move) except -1:
+        """Into arrays that `over` made: the entries that are zero stay so."""
         cdef int channel, i, j, corner, chain = self.chain, size = self.size
-        cdef cnp.ndarray matrix = zeros(size, size), noise = zeros(size, size)
-        cdef double* f = <double*> cnp.PyArray_DATA(matrix)
-        cdef double* g = <double*> cnp.PyArray_DATA(noise)
+        cdef double* f = <double*> cnp.PyArray_DATA(move[0])
+        cdef double* g = <double*> cnp.PyArray_DATA(move[1])
         cdef double term, reach
-        for channel in range(len(self.strength)):
+        for channel in range(self.strength.shape[0]):
             corner, reach = channel * chain * (size + 1), self.strength[channel] * sqrt(seconds)
             for i in range(chain - 1, -1, -1):
                 term = 1
@@ -42,11 +45,11 @@ cdef class Motion:
                 for j in range(i + 1):
                     g[corner + i * size + j] = reach * self.unit_root[i, j]
                 reach *= seconds
-        for i in range(len(self.sigma)):
-            corner = (size - len(self.sigma) + i) * (size + 1)
+        for i in range(self.sigma.shape[0]):
+            corner = (size - self.sigma.shape[0] + i) * (size + 1)
             f[corner] = exp(-seconds / self.memory[i])
             g[corner] = self.sigma[i] * sqrt(-expm1(-2 * seconds / self.memory[i]))
-        return matrix, noise, zeros(size, 0)
+        return 0
 
 
 cdef cnp.ndarray zeros(int rows, int columns):

@@ -18,6 +18,7 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.models.decimals import to_decimals
 from streamkf.models.matrices import block_diagonal, narrowed, product, root, safe_power
+from streamkf.models.motion import Motion
 
 _ILL_CONDITIONED = 1e8  # from here on, even two steps in one lose a millionth of an error bar
 # A model whose matrices never repeat crosses a gap one step at a time.
@@ -89,6 +90,8 @@ class System:
     prelude: int = 0
     # Gaps are in seconds and of any length, not in whole steps.
     continuous: bool = False
+    # What `move_into` calls, if that is all it does. A filter then calls it with no Python.
+    motion: Motion | None = None
     # Column j raises channel j's signal by one, past values included.
     levels: Floats | None = None
     # Channels whose level is unknown until their first reading.

@@ -15,7 +15,7 @@ from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.checkpoint import check_tag
 from streamkf.filters.estimator import Observations, OnProgress, Plain, Rows, TimeStep, parts_of
-from streamkf.filters.options import DEFAULT_INTERVAL, check_gate, normal_bound, value_for
+from streamkf.filters.options import DEFAULT_INTERVAL, check_gate, normal_bound, steps_and_seconds, value_for
 from streamkf.filters.results import Path
 from streamkf.filters.rules import Watches
 from streamkf.filters.settings import Settings
@@ -45,11 +45,7 @@ class AdaptiveEstimator:
         if settings.gate:
             check_gate(settings.gate)
             self._threshold = normal_bound(settings.gate)
-        horizon = settings.horizon
-        # In steps and in seconds.
-        self._horizon: tuple[float, float] = (
-            (0, horizon.total_seconds()) if isinstance(horizon, timedelta) else (horizon, 0)
-        )
+        self._horizon = steps_and_seconds(settings.horizon)
 
     def _options(self, name: str) -> ChannelOptions:
         settings = self._settings

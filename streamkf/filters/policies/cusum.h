@@ -15,8 +15,6 @@ enum { PER_CHANNEL = 5 };
 static inline int cusum_count(int channels) { return PER_CHANNEL * channels + 1; }
 
 /* Without branches, which random evidence would have mispredicted half the time. */
-typedef long long mask __attribute__((vector_size(32)));
-#define PICK(chosen, a, b) ((lanes)(((mask)(chosen) & (mask)(a)) | (~(mask)(chosen) & (mask)(b))))
 #define LARGER(a, b) PICK((a) > (b), a, b)
 #define SMALLER(a, b) PICK((a) < (b), a, b)
 

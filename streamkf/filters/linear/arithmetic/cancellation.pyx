@@ -5,6 +5,7 @@ import numpy as np
 from libc.math cimport NAN, fabs, log
 
 from streamkf.filters.linear.arithmetic cimport forms
+from streamkf.filters.linear.arithmetic.matrices cimport key_tuple
 from streamkf.filters.vector cimport padded
 from streamkf.filters.linear.arithmetic.workspace cimport Role
 
@@ -58,7 +59,7 @@ cdef bint retake(
         np.array([w.reading[j] if precisions[j] or j in levels else NAN for j in range(w.k)]),
         {j: gains[j, : lead + n + j] for j in levels},
     )
-    after = decimal_step(compiled, matrices.as_tuple(), before)
+    after = decimal_step(compiled, key_tuple(matrices.key), before)
     if after is None:
         return False
 

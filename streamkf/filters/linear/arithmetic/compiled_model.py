@@ -9,7 +9,7 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.errors import UsageError
 from streamkf.filters.linear.arithmetic.matrices import ModelArrays, SteadyState, StepMatrices
-from streamkf.filters.options import Horizon, as_horizon
+from streamkf.filters.options import Horizon, as_horizon, steps_and_seconds
 from streamkf.models.ar import ARModel
 from streamkf.models.base import Model
 from streamkf.models.decimals import DIGITS, Decimals, precision, to_decimals
@@ -17,7 +17,6 @@ from streamkf.models.matrices import EPSILON, narrowed, root
 from streamkf.models.system import System, Transition
 
 PREDICTED, INFLATED, INITIAL = range(3)  # as `Prior` in workspace.pxd
-_MATRIX_BYTES = 32 << 20
 _STANDARD_CONDITION = 1e6  # a covariance squares it
 _SETTLED = 1e-10
 _STEADY_STATES_KEPT = _SENSORS_KEPT = 32
@@ -83,26 +82,13 @@ class CompiledModel(ModelArrays):
             ceilings=ceilings,
             # Zero turns the test for cancellation off. The window recursion meets no gaps.
             reading_scales=np.zeros(k) if rough or method == "window" else system.reading_scales,
+            horizon=steps_and_seconds(self.horizon),
         )
         self._sensor = lru_cache(_SENSORS_KEPT)(partial(_sensor, system))
         self._long_move = lru_cache(_SENSORS_KEPT)(partial(_long_move, system))
         self._may_cancel = not (rough or system.continuous)
-        self._step_matrices: dict[StepKey, StepMatrices] = {}
         self._steady_states: dict[tuple[float, float], SteadyState] = {}
         self._directions: dict[int, Floats] = {}
-        self._matrices_kept = max(4, _MATRIX_BYTES // (4096 + 64 * (system.size + k + e) ** 2))
-
-    def step_matrices(self, key: StepKey) -> StepMatrices | None:
-        """None for a gap that the model cannot cross."""
-        matrices = self._step_matrices.get(key)
-        if matrices is None:
-            phase, gap, _, _, prior = key
-            if prior != INITIAL and not self.system.can_cross(phase, gap):
-                return None
-            if len(self._step_matrices) >= self._matrices_kept:
-                self._step_matrices.clear()
-            matrices = self._step_matrices[key] = self._build(key)
-        return matrices
 
     def steady_state(self, gap: float, scale: float) -> SteadyState:
         found = self._steady_states.get((gap, scale))
@@ -136,12 +122,6 @@ class CompiledModel(ModelArrays):
         if self._may_cancel and self.needs_decimals(gap):
             return self._long_move(phase, gap, DIGITS).in_doubles()
         return self.system.transition(phase, gap)
-
-    def ahead(self, gap: float) -> float:
-        """The horizon of a reading that came after this gap: in seconds if continuous."""
-        if isinstance(self.horizon, timedelta):
-            return self.horizon.total_seconds()
-        return self.horizon * ((self.period or gap or 1.0) if self.continuous else 1)
 
     def arrival(self, key: StepKey) -> int:
         phase, gap, _, _, prior = key
@@ -185,8 +165,11 @@ class CompiledModel(ModelArrays):
             sensor = matrix * system.noise_factors(scale), white_root * scale
         return move, constant, sensor
 
-    def _build(self, key: StepKey) -> StepMatrices:
+    def build(self, key: StepKey) -> StepMatrices | None:
+        """None for a gap that the model cannot cross."""
         phase, gap, _, _, prior = key
+        if prior != INITIAL and not self.system.can_cross(phase, gap):
+            return None
         arrival, elapsed = self.arrival(key), 0 if prior == INITIAL else gap
         parts = self._matrices(key, arrival, self.transition(phase, elapsed))
         forecast = self.transition(arrival, self.ahead(gap))

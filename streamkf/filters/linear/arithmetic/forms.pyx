@@ -15,7 +15,8 @@ A state's factor is stored as an upper triangle, by rows: U with D on its diagon
 from libc.math cimport INFINITY, log, sqrt
 from libc.string cimport memset
 
-from streamkf.filters.vector cimport eliminate, multiply, padded, weighted_dot
+from streamkf.filters.vector cimport multiply, padded, weighted_dot
+from streamkf.filters.linear.arithmetic.gram_schmidt cimport eliminate, triangularise
 from streamkf.filters.linear.arithmetic.workspace cimport Detail, Role
 
 # The share of a variance that rounding may leave behind when all of it should cancel.
@@ -47,7 +48,7 @@ cdef void predict(Workspace* w, Form form, StepMatrices matrices) noexcept nogil
     cdef int width = extra if form == Form.STANDARD else n + extra
     cdef double* rows = w.rows
     w.width = width
-    multiply(&matrices.advance.banded, w.square, w.side, rows, width)
+    multiply(&matrices.advance.sparse, w.square, w.side, rows, width)
     if form != Form.STANDARD:
         for i in range(count):
             for j in range(extra):
@@ -59,7 +60,7 @@ cdef void predict(Workspace* w, Form form, StepMatrices matrices) noexcept nogil
     for i in range(count):
         for j in range(n):
             w.scratch[j * width + i] = rows[i * width + j]
-    multiply(&matrices.advance.banded, w.scratch, width, rows, width)
+    multiply(&matrices.advance.sparse, w.scratch, width, rows, width)
     for i in range(count * width):
         rows[i] += matrices.noise[i]
     for i in range(count):
@@ -176,13 +177,9 @@ cdef bint factorise(Workspace* w, Form form) noexcept nogil:
                 square[i * side + j] = square[j * side + i] = w.rows[i * width + j]
                 total += w.rows[i * width + j]
     else:
-        for j in range(n - 1, -1, -1):
-            w.diagonal[j] = eliminate(
-                w.rows - w.lead * width, w.lead + j, w.rows + j * width, w.weights, width, 0,
-                square - w.lead * side + j, side,
-            )
-            square[j * side + j] = 1
-            total += w.diagonal[j]
+        total = triangularise(
+            w.rows, w.lead, n, w.weights, width, square, side, w.diagonal, w.scratch
+        )
     pack(w, form)
     return abs(total) < INFINITY
 
@@ -210,10 +207,10 @@ cdef void read_out(Workspace* w, Form form, StepMatrices matrices) noexcept nogi
     """The covariances of the estimate and of the forecast."""
     cdef int part, i, j, e = w.e, side = w.side
     cdef int stride = padded(w.n + w.m + 1) if form == Form.STANDARD else side
-    cdef const double* others = matrices.readout.rows if form == Form.STANDARD else w.views
+    cdef const double* others = matrices.readout.sparse.entries if form == Form.STANDARD else w.views
     cdef double* spread = w.fresh_outcome + w.at_covariances
     cdef double value
-    multiply(&matrices.readout.banded, w.square, side, w.views, side)
+    multiply(&matrices.readout.sparse, w.square, side, w.views, side)
     for part in range(2):
         for i in range(e):
             for j in range(i, e if w.detail == Detail.COVARIANCES else i + 1):

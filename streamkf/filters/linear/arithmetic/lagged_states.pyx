@@ -13,7 +13,8 @@ from libc.math cimport NAN, sqrt
 from libc.string cimport memcpy, memset
 
 from streamkf.filters.buffers cimport numbers
-from streamkf.filters.vector cimport eliminate, padded, weighted_dot
+from streamkf.filters.linear.arithmetic.gram_schmidt cimport eliminate
+from streamkf.filters.vector cimport padded, weighted_dot
 
 cnp.import_array()
 

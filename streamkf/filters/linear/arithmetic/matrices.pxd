@@ -1,7 +1,8 @@
 cimport cython
 cimport numpy as cnp
 
-from streamkf.filters.vector cimport Banded
+from streamkf.filters.vector cimport Banded, Sparse
+from streamkf.models.motion cimport Motion
 from streamkf.filters.linear.arithmetic.workspace cimport Form, Prior, Workspace
 
 
@@ -13,9 +14,13 @@ cdef struct StepKey:  # all that the matrices of a step depend on
     Prior prior
 
 
-cdef struct Operator:
+cdef inline tuple key_tuple(StepKey step):
+    return step.phase, step.gap, step.scale_before, step.scale, <int> step.prior
+
+
+cdef struct Operator:  # one matrix, for a product with a vector and with a matrix
     Banded banded
-    const double* rows
+    Sparse sparse
 
 
 @cython.final
@@ -31,8 +36,7 @@ cdef class StepMatrices:
     cdef double* white  # the diagonal of R
     cdef double* floors  # an innovation variance far below this is zero
     cdef double* forecast_noise
-
-    cdef tuple as_tuple(self)
+    cdef tuple sensor
 
 
 cdef class SteadyState:
@@ -62,7 +66,14 @@ cdef class ModelArrays:
     cdef const double* levels
     cdef const double* frozen  # the states that the window recursion does not revise
     cdef const double* ceilings
+    cdef double horizon_steps, horizon_seconds
+    cdef Motion motion
+    cdef tuple move, later_move  # which `motion` fills
+    cdef dict step_matrices
+    cdef Py_ssize_t matrices_kept
     cdef Workspace* spare
 
+    cpdef double ahead(self, double gap) noexcept
+    cdef StepMatrices matrices_of(self, StepKey step, StepMatrices last)
     cdef Workspace* borrow(self) except NULL
     cdef void give_back(self, Workspace* work) noexcept

@@ -54,4 +54,6 @@ class ModelArrays:
         frozen: Floats | None,
         ceilings: Floats | None,
         reading_scales: Floats,
+        horizon: tuple[float, float],
     ) -> None: ...
+    def ahead(self, gap: float) -> float: ...

@@ -13,6 +13,9 @@ from streamkf.errors import UsageError
 
 cnp.import_array()
 
+cdef Py_ssize_t MATRIX_BYTES = 32 << 20
+cdef Py_ssize_t MOTIONS_KEPT = 256  # so that those of irregular gaps stay in the processor's cache
+
 
 cdef double* kept(list arrays, object array) except? NULL:
     if array is None:
@@ -62,15 +65,18 @@ cdef void add_product(View a, View b, double* out, int stride) noexcept:
                 out[i * stride + j] += factor * b.start[inner * b.down + j * b.across]
 
 
-cdef int banded_size(int rows, int width) noexcept:
-    return padded(rows) // 4 * (5 * width + 1)
+cdef int operator_size(int rows, int width) noexcept:
+    return padded(rows) // 4 * (7 * width + 3)
 
 
-cdef void band(Operator* operator, const double* rows, int count, int width, double* room) noexcept:
+cdef void set_operator(
+    Operator* operator, const double* rows, int count, int width, double* room
+) noexcept:
     cdef int index, column, lane, at = 0, bands = padded(count) // 4
     cdef Banded* banded = &operator.banded
+    cdef Sparse* sparse = &operator.sparse
     cdef const double* top
-    operator.rows, banded.bands, banded.entries = rows, bands, room
+    banded.bands, banded.entries = bands, room
     banded.columns = <int*> (room + 4 * bands * width)
     banded.ends = banded.columns + bands * width
     for index in range(bands):
@@ -82,6 +88,15 @@ cdef void band(Operator* operator, const double* rows, int count, int width, dou
                 banded.columns[at] = column
                 at += 1
         banded.ends[index] = at
+    sparse.rows, sparse.stride, sparse.entries, at = count, width, rows, 0
+    sparse.ends = banded.ends + bands
+    sparse.columns = sparse.ends + count
+    for index in range(count):
+        for column in range(width):
+            if rows[index * width + column]:
+                sparse.columns[at] = column
+                at += 1
+        sparse.ends[index] = at
 
 
 @cython.final
@@ -93,11 +108,12 @@ cdef class StepMatrices:
     """
 
     def __cinit__(
-        self, ModelArrays compiled not None, key, arrival, move, constant, sensor, ahead
+        self, ModelArrays compiled not None, tuple key not None, arrival, move, constant,
+        tuple sensor not None, ahead,
     ):
         cdef StepKey* own = &self.key
         own.phase, own.gap, own.scale_before, own.scale, own.prior = key
-        self.arrival = arrival
+        self.arrival, self.sensor = arrival, sensor
         # A second reading of the same step may be of what the first has given exactly.
         same_step = own.gap == 0 and own.prior != Prior.INITIAL and not compiled.continuous
         self.regular = compiled.regular and not same_step
@@ -113,8 +129,8 @@ cdef class StepMatrices:
         cdef int sizes[10]
         cdef double* parts[10]
         sizes[:] = [
-            padded(n + k) * width, banded_size(n + k, width), padded(2 * e) * width,
-            banded_size(2 * e, width), (n + k) * root_width, squared * (n + k) * self.noise_width,
+            padded(n + k) * width, operator_size(n + k, width), padded(2 * e) * width,
+            operator_size(2 * e, width), (n + k) * root_width, squared * (n + k) * self.noise_width,
             k, k, e * later_noise.columns, e * e,
         ]
         cdef size_t total = 0
@@ -137,7 +153,7 @@ cdef class StepMatrices:
             put(view(constant, n, 1), rows + last, width)
         put(rows_of(compiled.offset, k, 1, 1), rows + n * width + last, width)
         add_product(reading, rows_of(rows, n, last + 1, width), rows + n * width, width)
-        band(&self.advance, rows, n + k, width, parts[1])
+        set_operator(&self.advance, rows, n + k, width, parts[1])
 
         put(noise, root, root_width)
         add_product(reading, noise, root + n * root_width, root_width)
@@ -157,14 +173,10 @@ cdef class StepMatrices:
         add_product(readout, view(ahead[2], n, m), rows + e * width + n, width)
         for j in range(2):
             put(rows_of(compiled.readout_offset, e, 1, 1), rows + j * e * width + last, width)
-        band(&self.readout, rows, 2 * e, width, parts[3])
+        set_operator(&self.readout, rows, 2 * e, width, parts[3])
         sources = later_noise.columns
         add_product(readout, later_noise, parts[8], sources)
         add_square(rows_of(parts[8], e, sources, sources), self.forecast_noise, e)
-
-    cdef tuple as_tuple(self):
-        cdef StepKey* own = &self.key
-        return own.phase, own.gap, own.scale_before, own.scale, <int> own.prior
 
     def __dealloc__(self):
         PyMem_Free(self.memory)
@@ -198,7 +210,7 @@ cdef class ModelArrays:
 
     def __init__(
         self, system, *, sizes, lagged, method, period, diffuse, angles, channel_estimates, levels,
-        frozen, ceilings, reading_scales,
+        frozen, ceilings, reading_scales, horizon,
     ):
         self.system, (self.n, self.k, self.e, self.m) = system, sizes
         self.lagged = lagged
@@ -225,6 +237,36 @@ cdef class ModelArrays:
         self.levels = kept(self.arrays, levels)
         self.frozen = kept(self.arrays, frozen)
         self.ceilings = kept(self.arrays, ceilings)
+        self.horizon_steps, self.horizon_seconds = horizon
+        self.step_matrices, self.motion = {}, system.motion
+        self.matrices_kept = max(4, MATRIX_BYTES // (4096 + 64 * (self.n + self.k + self.e) ** 2))
+        if self.motion is not None:
+            self.move, self.later_move = self.motion.over(1), self.motion.over(1)
+            self.matrices_kept = min(self.matrices_kept, MOTIONS_KEPT)
+
+    cpdef double ahead(self, double gap) noexcept:
+        """The horizon of a reading that came after this gap: in seconds if continuous."""
+        cdef double step = (self.period or gap or 1.0) if self.continuous else 1.0
+        return self.horizon_seconds + self.horizon_steps * step
+
+    cdef StepMatrices matrices_of(self, StepKey step, StepMatrices last):
+        """None for a gap that the model cannot cross. `last` are those of the step before."""
+        key = key_tuple(step)
+        cdef StepMatrices matrices = self.step_matrices.get(key)
+        if matrices is not None:
+            return matrices
+        if self.motion is not None and last is not None and only_moves(step, last.key):
+            self.motion.fill(step.gap, self.move)
+            self.motion.fill(self.ahead(step.gap), self.later_move)
+            matrices = StepMatrices.__new__(
+                StepMatrices, self, key, last.arrival, self.move, None, last.sensor, self.later_move
+            )
+        else:
+            matrices = self.build(key)
+        if len(self.step_matrices) >= self.matrices_kept:
+            self.step_matrices.clear()
+        self.step_matrices[key] = matrices
+        return matrices
 
     cdef Workspace* borrow(self) except NULL:
         cdef Workspace* work = self.spare
@@ -247,6 +289,14 @@ cdef class ModelArrays:
         while self.spare != NULL:
             work, self.spare = self.spare, self.spare.spare
             PyMem_Free(work)
+
+
+cdef inline bint only_moves(StepKey step, StepKey last) noexcept:
+    """Whether time passes in it, with no restart and with the sensor as it was."""
+    return (
+        step.gap > 0 and step.prior == Prior.PREDICTED
+        and step.scale == step.scale_before == last.scale
+    )
 
 
 cdef double* aligned(void* address) noexcept:
@@ -286,6 +336,6 @@ cdef Py_ssize_t lay_out(Workspace* w, ModelArrays compiled, double* start) noexc
     # The rows of the inputs and of the constant stay zero: those have no error.
     w.square = carve(&cursor, (lead + n + m + 1) * side) + lead * side
     w.views = carve(&cursor, padded(2 * e) * side)
-    w.scratch = carve(&cursor, max((n + m + 1) * joint, w.span + 1))
+    w.scratch = carve(&cursor, max((n + m + 1) * joint, w.span + 1, 4 * widest))
     w.fresh_outcome = carve(&cursor, w.outcome_size)
     return cursor - start

@@ -199,8 +199,8 @@ cdef inline bint has_matrices(FilterState state, Workspace* w) noexcept nogil:
 
 
 cdef bint find_matrices(FilterState state, Workspace* w) except -1 with gil:
-    key = state.now.phase, w.gap, state.now.scale, w.scale, <int> w.prior
-    state.matrices = state.compiled.step_matrices(key)
+    cdef StepKey step = StepKey(state.now.phase, w.gap, state.now.scale, w.scale, w.prior)
+    state.matrices = state.compiled.matrices_of(step, state.matrices)
     return state.matrices is not None
 
 
@@ -262,7 +262,7 @@ cdef void wrap_angles(FilterState state, Workspace* w) noexcept nogil:
     for j in range(w.k):
         if state.compiled.angles[j]:
             shown, turns = <int> state.compiled.channel_estimates[j], 0
-            readout = state.matrices.readout.rows + shown * padded(n + w.m + 1)
+            readout = state.matrices.readout.sparse.entries + shown * padded(n + w.m + 1)
             for i in range(n):
                 turns += readout[i] * state.mean[i] / 360
             for i in range(n):

@@ -1,0 +1,10 @@
+cimport cython
+
+
+@cython.final
+cdef class Motion:
+    cdef int chain, size
+    cdef const double[:] strength, sigma, memory
+    cdef const double[:, :] unit_root
+
+    cdef int fill(self, double seconds, tuple move) except -1
