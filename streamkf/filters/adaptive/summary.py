@@ -1,7 +1,9 @@
 """What a channel has learned, in figures and in words."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -97,16 +99,24 @@ def _cycles(channel: Channel) -> list[float]:
         if channel.count * period < FEWEST_CYCLES * DAY or channel.bank.weight @ (seconds == 0) > 0:
             return []
         return [TIDE if seconds[channel.bank.best] == TIDE else DAY]
-    changes = np.diff(readings)
-    day, half_day, tide = (_prominence(changes, period / cycle) for cycle in (DAY, DAY / 2, TIDE))
+    frequencies = period / DAY, 2 * period / DAY, period / TIDE
+    day, half_day, tide = _prominences(np.diff(readings), frequencies)
     tidal = SHORTEST_CYCLE * period < TIDE and tide > max(PEAK, half_day, day / 2)
     return [DAY] * (day > PEAK) + [TIDE] * tidal
 
 
-def _prominence(changes: Floats, frequency: float) -> float:
-    """The power at so many cycles a step, over the median of that at the frequencies around."""
-    tapered = (changes - changes.mean()) * np.hanning(len(changes))
-    power, at = np.abs(np.fft.rfft(tapered)) ** 2, round(frequency * len(changes))
-    around = power[max(at - 10, 1) : at + 11]
-    own = abs(tapered @ np.exp(-1j * math.tau * frequency * np.arange(len(changes)))) ** 2
-    return float(own / np.median(around)) if len(around) and np.median(around) > 0 else 0.0
+def _prominences(changes: Floats, frequencies: tuple[float, ...]) -> Iterator[float]:
+    """The power at each of so many cycles a step, over the median of that around it."""
+    taper, waves = _taper_and_waves(len(changes), frequencies)
+    tapered = (changes - changes.mean()) * taper
+    powers = np.abs(np.fft.rfft(tapered)) ** 2
+    for frequency, power in zip(frequencies, np.abs(waves @ tapered) ** 2, strict=True):
+        at = round(frequency * len(changes))
+        around = sorted(powers[max(at - 10, 1) : at + 11].tolist()) or [0.0]
+        median = (around[len(around) // 2] + around[(len(around) - 1) // 2]) / 2
+        yield float(power / median) if median > 0 else 0.0
+
+
+@lru_cache(8)
+def _taper_and_waves(length: int, frequencies: tuple[float, ...]) -> tuple[Floats, np.ndarray]:
+    return np.hanning(length), np.exp(-1j * math.tau * np.outer(frequencies, np.arange(length)))

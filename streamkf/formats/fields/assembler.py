@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from datetime import timedelta
 from itertools import groupby, islice
 from operator import itemgetter
 from typing import Any
@@ -18,7 +17,6 @@ from streamkf.formats.problems import BadRecord, shown
 from streamkf.formats.text.numbers import is_plain, unit_of
 from streamkf.records import DEFAULT_KEY, POSITION_CHANNELS, Readings, Stamp
 
-_NO_OFFSET = timedelta()
 _MOST_KEYS = 500_000
 _MOST_CHOICES = 4096
 
@@ -129,14 +127,9 @@ class Assembler:
 
     def parser(self, schema: Schema, shape: object, channels: Channels) -> FixedSchemaParser | None:
         """A compiled stand-in for `add`, for a schema that is simple enough."""
-        columns, numbers = schema.columns(channels), self.context.numbers
+        columns = schema.columns(channels)
         indexes = [index for index in (*columns.indexes, *schema.inputs) if index is not None]
-        time = (-1, None) if schema.clock is None else schema.clock.plain
-        if (
-            time is None
-            or len(indexes) < len(channels) + len(schema.inputs)
-            or len(schema.keys) > 1
-        ):
+        if len(indexes) < len(channels) + len(schema.inputs) or len(schema.keys) > 1:
             return None
         if (
             channels == POSITION_CHANNELS
@@ -149,11 +142,9 @@ class Assembler:
             size=len(schema.names),
             channels=channels,
             columns=indexes,
-            sentinels=numbers.sentinels.union(*(schema.sentinels.get(i, ()) for i in indexes)),
-            read_text=numbers.decimal != ",",
-            time=time[0],
-            per_second=time[1],
-            naive_is_utc=schema.clock is None or schema.clock.zone.utcoffset(None) == _NO_OFFSET,
+            numbers=self.context.numbers,
+            fills=schema.sentinels,
+            clock=schema.clock,
             key=schema.keys[0] if schema.keys else -1,
             default_key=DEFAULT_KEY,
             known=self.known,

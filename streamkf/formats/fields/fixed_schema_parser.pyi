@@ -1,7 +1,9 @@
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from streamkf.formats.fields.row_buffer import RowBuffer
+from streamkf.formats.text.numbers import Numbers
+from streamkf.formats.times.reader import TimeReader
 
 class FixedSchemaParser:
     def __init__(
@@ -11,11 +13,9 @@ class FixedSchemaParser:
         size: int,
         channels: tuple[str, ...],
         columns: Sequence[int],
-        sentinels: Iterable[float],
-        read_text: bool,
-        time: int,
-        per_second: float | None,
-        naive_is_utc: bool,
+        numbers: Numbers,
+        fills: Mapping[int | None, Collection[float]],
+        clock: TimeReader | None,
         key: int,
         default_key: str,
         known: dict[str, tuple[str, ...]],

@@ -1,5 +1,7 @@
 """The common case of reading, compiled: runs of records that share one shape."""
 
+from datetime import timedelta
+
 from cpython.conversion cimport PyOS_string_to_double
 from cpython.dict cimport PyDict_Next
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
@@ -18,6 +20,8 @@ cdef extern from "streamkf/formats/fields/scan_number.h":
         bint whole, exact
         double value
     Scanned scan_number(const char* text) noexcept
+
+from streamkf.formats.problems import Ambiguous, BadRecord
 
 cdef enum Use:
     UNUSED, NUMBER, LABEL
@@ -55,36 +59,39 @@ cdef class FixedSchemaParser:
     """Adds records to a buffer for as long as nothing about them needs a decision.
 
     A shape is None for a single value, a list of shapes for an array, and a tuple of (name, shape)
-    for an object. Cells are the single values in order; `columns`, `time` and `key` index them.
+    for an object. Cells are the single values in order; `columns` and `key` index them.
+    `fills` has the values that stand for no reading in some columns only.
     """
 
-    cdef object shape, channels, default_key, sentinels
-    cdef dict known
+    cdef object shape, channels, default_key, clock
+    cdef frozenset markers, sentinels, doubtful
+    cdef dict known, fills
     cdef list columns, pieces, held
     cdef bytes uses
     cdef Py_ssize_t time, key, filled
-    cdef bint numeric_time, naive_is_utc, read_text
-    cdef double per_second, least_sentinel
+    cdef bint numeric_time, naive_is_utc, decimal_comma
+    cdef double per_second, least_doubtful
     cdef PyObject** cells
 
     def __cinit__(
-        self, *, shape, size, channels, columns, sentinels, read_text,
-        time, per_second, naive_is_utc, key, default_key, known,
+        self, *, shape, size, channels, columns, numbers, fills, clock, key, default_key, known
     ):
-        if not all(-1 <= index < size for index in (time, key)):
-            raise IndexError("the time or key is outside the shape")
-        if not all(0 <= index < size for index in columns):
-            raise IndexError("a column is outside the shape")
+        times = list(clock.roles.values()) if clock else []
+        if not (-1 <= key < size and all(0 <= index < size for index in (*columns, *times))):
+            raise IndexError("a column, the time or the key is outside the shape")
         self.shape, self.channels, self.columns = shape, channels, list(columns)
-        self.sentinels, self.read_text = frozenset(sentinels), read_text
-        self.least_sentinel = min(map(abs, self.sentinels), default=0)
-        self.time, self.naive_is_utc = time, naive_is_utc
+        self.markers, self.sentinels, self.fills = numbers.markers, numbers.sentinels, fills
+        self.doubtful = self.sentinels.union(*[fills.get(index, ()) for index in columns])
+        self.least_doubtful = min(map(abs, self.doubtful))
+        self.decimal_comma = numbers.decimal == ","
+        self.clock, (self.time, per_second) = clock, (clock and clock.plain) or (-1, None)
+        self.naive_is_utc = clock is None or clock.zone.utcoffset(None) == timedelta()
         self.numeric_time, self.per_second = per_second is not None, per_second or 0
         self.key, self.default_key, self.known = key, default_key, known
         uses = bytearray(size)
         for index in columns:
             uses[index] = NUMBER
-        for index in {time, key} - {-1}:
+        for index in {*times, key} - {-1}:
             uses[index] = LABEL
         self.uses, self.held = bytes(uses), [None] * size
         self.cells = <PyObject**>PyMem_Malloc((size + 1) * sizeof(PyObject*))
@@ -175,23 +182,49 @@ cdef class FixedSchemaParser:
                     return False
         return True
 
-    cdef object _number(self, object cell):
+    cdef object _number(self, object column):
         """The cell as a float, or None if the general reader must look at it."""
         cdef double number
+        cell = <object>self.cells[<Py_ssize_t>column]
         if cell is None:
             return ABSENT
-        if type(cell) is str and self.read_text:
-            cell = _plain_number(cell, False) if cell else ABSENT
-            if cell is ABSENT:
-                return cell
+        if type(cell) is str:
+            text = <str>cell
+            if self.decimal_comma:
+                cell = None if "." in text else _plain_number(text.replace(",", "."), False)
+            else:
+                cell = _plain_number(text, False)
+            if cell is None and text.strip().lower() in self.markers:
+                return ABSENT
         elif type(cell) is int and -LARGEST_STAMP < cell < LARGEST_STAMP:
             cell = float(cell)
         if type(cell) is not float:
             return None
         number = cell
-        if fabs(number) >= self.least_sentinel and cell in <frozenset>self.sentinels:
-            return None
+        if fabs(number) >= self.least_doubtful and cell in self.doubtful:
+            if cell in self.sentinels or cell in self.fills.get(column, ()):
+                return ABSENT
         return cell if isfinite(number) else ABSENT
+
+    cdef object _time(self, str key, arrival, double* seconds):
+        """The stamp, and the seconds: NaN if the general reader must look at it."""
+        cdef bint zoned
+        cell = <object>self.cells[self.time] if self.time >= 0 else None
+        if self.numeric_time:
+            stamp = _plain_number(cell, True) if type(cell) is str else cell
+            if type(stamp) is float or (type(stamp) is int and (<object>stamp).bit_length() < 64):
+                seconds[0] = epoch_seconds(stamp, self.per_second)
+                return stamp
+        elif type(cell) is str:
+            seconds[0] = parse_iso(cell, &zoned)
+            if seconds[0] == seconds[0] and (zoned or self.naive_is_utc):
+                return None
+        cells = [<object>self.cells[i] for i in range(len(self.held))]
+        try:
+            seconds[0], stamp = self.clock.read(cells, key, arrival)
+        except (BadRecord, Ambiguous):
+            seconds[0], stamp = NAN, None
+        return stamp
 
     def run(
         self, list records, Py_ssize_t start, Py_ssize_t first_line, buffer, arrival,
@@ -204,10 +237,9 @@ cdef class FixedSchemaParser:
         cdef list keys = buffer.keys, times = buffer.times, stamps = buffer.stamps
         cdef list numbers = buffer.numbers, arrived = buffer.arrived, lines = buffer.lines
         cdef Py_ssize_t row, before
-        cdef bint zoned
         cdef double seconds = NAN if arrival is None else arrival
         default_key = topic or self.default_key
-        stamped = self.time < 0 and arrival is not None
+        stamped = self.clock is None and arrival is not None
         for row in range(start, len(records)):
             record = records[row]
             if decode is None or self.pieces is None or not self._scan(record):
@@ -226,31 +258,19 @@ cdef class FixedSchemaParser:
             channels = self.known.get(key)
             if channels is not self.channels and channels != self.channels:
                 return row
-            stamp = None
-            if self.time >= 0:
-                cell = <object>self.cells[self.time]
-                if self.numeric_time:
-                    stamp = _plain_number(cell, True) if type(cell) is str else cell
-                    if type(stamp) is not float and type(stamp) is not int:
-                        return row
-                    if type(stamp) is int and (<object>stamp).bit_length() > 63:
-                        return row
-                    seconds = epoch_seconds(stamp, self.per_second)
-                elif type(cell) is str:
-                    seconds = parse_iso(cell, &zoned)
-                    if not (zoned or self.naive_is_utc):
-                        return row
-                else:
-                    return row
-                if seconds != seconds:
-                    return row
             before = len(numbers)
             for column in self.columns:
-                number = self._number(<object>self.cells[<Py_ssize_t>column])
+                number = self._number(column)
                 if number is None:
                     del numbers[before:]
                     return row
                 numbers.append(number)
+            stamp = None
+            if self.clock is not None:  # last, since a clock remembers what it has read
+                stamp = self._time(key, arrival, &seconds)
+                if seconds != seconds:
+                    del numbers[before:]
+                    return row
             keys.append(key)
             times.append(seconds)
             stamps.append(stamp)

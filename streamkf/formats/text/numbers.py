@@ -156,8 +156,11 @@ class Numbers:
             return None
 
     def _parse(self, cell: str) -> float:
-        if self.decimal != "," and _PLAIN.fullmatch(cell):
-            return float(cell)
+        if self.decimal != "," and cell.isascii() and "_" not in cell:
+            try:
+                return float(cell)
+            except ValueError:
+                pass
         if cell.strip().lower() in self.markers:
             return math.nan
         text = _tidy(cell, _ANY_UNIT)

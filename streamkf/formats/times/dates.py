@@ -55,6 +55,7 @@ def time_of_day(text: str) -> tuple[float, tzinfo | None] | None:
     return _read_clock(text) or _read_clock(respelled(text))
 
 
+@lru_cache(maxsize=2048)  # a day of minutes
 def _read_clock(text: str) -> tuple[float, tzinfo | None] | None:
     match = _CLOCK.fullmatch(text)
     if match is None:
@@ -164,7 +165,9 @@ def read_date(text: str, day_first: bool | None) -> tuple[float, tzinfo | None]:
     seconds, zoned = iso_seconds(text)
     if seconds == seconds:
         return seconds, UTC if zoned else None
-    tidy = re.sub(r"(?<=[\dZ])\[[\w/+-]+\]$", "", " ".join(text[:200].split()))
+    tidy = " ".join(text[:200].split())
+    if tidy.endswith("]"):
+        tidy = re.sub(r"(?<=[\dZ])\[[\w/+-]+\]$", "", tidy)
     found = None
     if len(tidy) <= _LONGEST:
         found = _read_spelled(tidy, day_first)
@@ -187,7 +190,7 @@ def _read_spelled(text: str, day_first: bool | None) -> tuple[float, tzinfo | No
     else:
         return _read_month_name(text) if _MONTH_NAME.search(text) else None
     rest = text[match.end() :].lstrip("Tt _,-:")
-    if re.fullmatch(r"\d\d-\d\d-\d\d", rest):  # as in the name of a file
+    if "-" in rest and re.fullmatch(r"\d\d-\d\d-\d\d", rest):  # as in the name of a file
         rest = rest.replace("-", ":")
     clock = (0.0, UTC if rest else None) if rest in ("", "Z") else _read_clock(rest)
     return None if clock is None else (midnight + clock[0], clock[1])

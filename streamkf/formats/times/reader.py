@@ -256,6 +256,8 @@ class TimeReader:
 
 def _as_number(cell: object) -> int | float | None:
     if isinstance(cell, str):
+        if ":" in cell:  # as most dates have
+            return None
         text = as_plain(cell)
         if len(text) > 40 or not is_plain(text):
             return None

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamkf.arrays import Floats
+from streamkf.filters.adaptive.estimate.riccati import covariances
 
 STATES = 7
 LEVEL, DAILY, SECOND, SLOPE, NOISE = 0, 1, 3, 5, 6  # a cycle takes two states
@@ -27,7 +28,6 @@ HOUR, DAY, TIDE = 3600.0, 86400.0, 44714.16  # seconds; the tide is the moon's, 
 CYCLE_DAMPING = 0.9999  # a step: just enough to keep a cycle that is never excited bounded
 SHORTEST_CYCLE = 2.5  # steps: a quicker one is lost between the readings
 DOUBLINGS = 13  # of a gap, for which the growth of the error is tabulated
-MOST_DOUBLINGS, SETTLED = 20, 1e-4  # of the Riccati recursion, whose error goes as the square
 # Correlated noise can pass for signal, and taking signal out is the worse mistake. So each reading
 # costs a candidate this much log likelihood, times its φ².
 DOUBT = 0.02
@@ -93,8 +93,8 @@ class GainTable(NamedTuple):
 
     @classmethod
     def unpacked(cls, rows: Floats) -> "GainTable":
-        gain, cross, growth, rest = np.split(rows, np.cumsum([STATES, STATES, DOUBLINGS]))
-        return cls(gain, cross, growth, *rest)
+        growth, rest = 2 * STATES, 2 * STATES + DOUBLINGS
+        return cls(rows[:STATES], rows[STATES:growth], rows[growth:rest], *rows[rest:])
 
 
 def rotation(angle: float) -> Floats:
@@ -124,36 +124,12 @@ def learned_move(coefficients: Floats, correlation: float) -> Floats:
     return move
 
 
-def filtered_covariance(move: Floats, noise: Floats, readout: Floats) -> Floats:
-    """The limit of P = P⁻ − P⁻H'HP⁻ / HP⁻H', where P⁻ = FPF' + Q, for a stack of systems.
-
-    Read as y[t+1] = HF x[t] + H w[t+1], the system has the measurement noise r = HQH' that the
-    doubling algorithm needs (Anderson and Moore, "Optimal Filtering"). Each pass doubles the steps:
-
-        W = (I + GP)⁻¹,   P += A'PWA,   G += AWGA',   A = AWA
-    """
-    shared, seen = (noise @ readout)[:, :, None], (readout @ move)[:, None, :]
-    r = (readout @ shared)[:, None]
-    a, g, p = (move - shared @ seen / r).mT, seen.mT @ seen / r, noise - shared @ shared.mT / r
-    identity = np.eye(STATES)
-    for _ in range(MOST_DOUBLINGS):
-        if np.abs(a).max() < SETTLED:
-            break
-        w = np.linalg.inv(identity + g @ p)
-        wa = w @ a
-        p, g, a = p + a.mT @ p @ wa, g + a @ w @ g @ a.mT, a @ wa
-    return np.asarray((p + p.mT) / 2)
-
-
 def steady_state(move: Floats, noise: Floats, readout: Floats) -> GainTable:
     """S = HP⁻H' and K = P⁻H' / S, for a stack of systems."""
     signal = readout * (np.arange(STATES) != NOISE)
-    filtered = filtered_covariance(move, noise, readout)
-    moves, noises = [move], [noise]
-    for _ in range(DOUBLINGS - 1):
-        noises.append(moves[-1] @ noises[-1] @ moves[-1].mT + noises[-1])
-        moves.append(moves[-1] @ moves[-1])
-    ahead = np.array(moves) @ filtered @ np.array(moves).mT + noises
+    each = [covariances(f, q, readout, DOUBLINGS) for f, q in zip(move, noise, strict=True)]
+    stack = np.array(each).swapaxes(0, 1)
+    filtered, ahead = stack[0], stack[1:]
     innovation, phi = ahead[0] @ readout @ readout, move[:, NOISE, NOISE]
     return GainTable(
         gain=(ahead[0] @ readout).T / innovation,

@@ -1,0 +1,3 @@
+from streamkf.arrays import Floats
+
+def covariances(move: Floats, noise: Floats, readout: Floats, count: int) -> Floats: ...
