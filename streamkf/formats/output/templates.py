@@ -1,6 +1,7 @@
 """Rows of text, each made by filling one template with its values."""
 
 from collections.abc import Callable, Iterator, Mapping
+from io import BytesIO
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -45,8 +46,10 @@ class Template(NamedTuple):
 def fill(template: Template, block: Estimates, keys: Memo, *, json: bool) -> bytes:
     rows = len(block.keys)
     if rows > _SLICE:
-        parts = (block.take(slice(start, start + _SLICE)) for start in range(0, rows, _SLICE))
-        return b"".join([fill(template, part, keys, json=json) for part in parts])
+        text = BytesIO()  # which grows in place, where a join would need the memory twice
+        for start in range(0, rows, _SLICE):
+            text.write(fill(template, block.take(slice(start, start + _SLICE)), keys, json=json))
+        return text.getvalue()
     if not rows:
         return b""
     numbers = [c if c.ndim == 2 else c[:, None] for c in template.numbers(block)]

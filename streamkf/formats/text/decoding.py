@@ -19,7 +19,9 @@ _MARKS = {
 }
 # Bytes that are not UTF-8 are read as Windows-1252, which covers Latin-1.
 _STRAY = re.compile("[\udc80-\udcff]")
-_WESTERN = {chr(0xDC00 + b): bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+_WESTERN = {
+    chr(0xDC00 + b): bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)
+}
 _CODE_PAGES = ["cp1251", "cp1253", "gb18030", "big5", "cp932", "cp949"]
 _SPREAD = 1000
 BINARY = re.compile(rb"[\0-\x08\x0e-\x19\x1c-\x1f]")

@@ -22,6 +22,11 @@ cdef struct Column:  # a member's column of a table, and the distance from one r
     int stride
 
 
+cdef struct Weighed:  # the members whose weight is not zero
+    int count
+    int members[MEMBERS]
+
+
 @cython.final
 cdef class Lagged:
     cdef public int member
@@ -59,5 +64,7 @@ cdef class Bank:
     cdef inline double _excess_now(self, int member) noexcept
     cdef Move* _move_between(self, double start, double stop) noexcept
     cdef void _move_learned(self, double* x, int stride, int steps) noexcept
-    cdef void _weigh(self, const double* densities, double noise) noexcept
-    cdef void _average(self, const double* signals, const double* variances) noexcept
+    cdef void _weigh(self, Weighed* weighed) noexcept
+    cdef void _average(
+        self, const Weighed* weighed, const double* signals, const double* variances
+    ) noexcept

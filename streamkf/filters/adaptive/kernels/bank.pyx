@@ -6,7 +6,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport M_PI, cos, exp, fabs, frexp, ldexp, log, pow, sin
 
-from streamkf.filters.adaptive.kernels.shared cimport power, view, wide
+from streamkf.filters.adaptive.kernels.shared cimport power, vector_log, view, wide
 
 from streamkf.filters.adaptive.estimate import bank as plain
 from streamkf.filters.adaptive.estimate import candidates
@@ -147,6 +147,44 @@ cdef wide correct_all_fixed(Bank bank, Correction* c, double change, double rate
     correct_some(bank, c, column_of(bank, 0), 0, LEARNED, change, rate)
 
 
+cdef wide find_errors(Bank bank, Correction* c, double change, double least) noexcept:
+    cdef int i
+    for i in range(MEMBERS):
+        bank._scale[i] = max(bank._scale[i], least)
+        c.excess[i], c.width[i] = bank._excess[i], 1 + bank._excess[i]
+    for i in range(LEARNED):
+        c.error[i] = change - bank._read(i)
+    c.error[LEARNED] = change - bank._read(LEARNED)
+
+
+cdef wide update_likelihoods(Bank bank, const Correction* c, double noise) noexcept:
+    """And then the scales."""
+    cdef int i
+    cdef double own
+    cdef double costs[MEMBERS]
+    cdef Column fixed = column_of(bank, 0)
+    for i in range(MEMBERS):
+        costs[i] = TEMPER * vector_log(c.density[i])
+    for i in range(LEARNED):
+        costs[i] += fixed.at[DOUBT * fixed.stride + i]
+    costs[LEARNED] += bank._learned[DOUBT]
+    for i in range(MEMBERS if noise > 0 else 0):
+        own = row(column_of(bank, i), NOISE_VARIANCE) + SLIGHT_NOISE
+        costs[i] += STATED_NOISE * fabs(log(own / (noise / bank._scale[i] + SLIGHT_NOISE)))
+    for i in range(MEMBERS):
+        bank._likelihood[i] = FORGETTING * bank._likelihood[i] - costs[i]
+        bank._scale[i] *= c.growth[i]
+
+
+cdef inline void find_weighed(Bank bank, Weighed* found) noexcept:
+    """With no branch, which would often be mispredicted."""
+    cdef int i, count = 0
+    for i in range(MEMBERS):
+        found.members[count] = i
+        count += bank._weight[i] != 0
+    found.count = count
+
+
 @cython.final
 cdef class Lagged:
     @property
@@ -203,80 +241,79 @@ cdef class Bank:
         return view(self, self._coefficients, ORDER)
 
     cpdef void predict(self, double seconds) noexcept:
-        cdef int i
-        cdef double reading, excess
+        cdef int i, at
+        cdef double reading, excess, mean = 0, variance = 0
         cdef double signals[MEMBERS]
         cdef double variances[MEMBERS]
+        cdef Weighed weighed
         cdef Move* move = self._move_between(self.elapsed, self.elapsed + seconds)
         move_all_fixed(self, move)
         self._move_learned(&self._state[0][LEARNED], MEMBERS, move.whole)
         self.elapsed += seconds
-        self.reading = self.variance = 0
-        for i in range(MEMBERS):
-            if self._weight[i]:
-                reading, excess = self._read(i), self._excess_now(i)
-                self.reading += self._weight[i] * reading
-                self.variance += self._weight[i] * self._scale[i] * (1 + excess)
-                signals[i] = reading - self._state[NOISE][i]
-                variances[i] = row(column_of(self, i), GROWTH) + excess
-        self._average(signals, variances)
+        find_weighed(self, &weighed)
+        signals[self.best] = 0
+        for at in range(weighed.count):
+            i = weighed.members[at]
+            reading, excess = self._read(i), self._excess_now(i)
+            mean += self._weight[i] * reading
+            variance += self._weight[i] * self._scale[i] * (1 + excess)
+            signals[i] = reading - self._state[NOISE][i]
+            variances[i] = row(column_of(self, i), GROWTH) + excess
+        self.reading, self.variance = mean, variance
+        self._average(&weighed, signals, variances)
 
     cpdef void correct(
         self, double change, double extra, double rate, double least, double noise
     ) noexcept:
-        cdef int i
+        cdef int i, at
+        cdef double gain = 0, correlation = 0
         cdef Correction c
-        for i in range(MEMBERS):
-            self._scale[i] = max(self._scale[i], least)
-            c.excess[i], c.width[i] = self._excess[i], 1 + self._excess[i]
-        for i in range(LEARNED):
-            c.error[i] = change - self._read(i)
-        c.error[LEARNED] = change - self._read(LEARNED)
+        cdef Weighed weighed
+        find_errors(self, &c, change, least)
         if extra or self._steps(self.elapsed) > 1:
             for i in range(MEMBERS):
                 c.excess[i] = self._excess_now(i)
                 c.width[i] = width_of(column_of(self, i), c.excess[i], extra / self._scale[i])
         correct_all_fixed(self, &c, change, rate)
         correct_some(self, &c, column_of(self, LEARNED), LEARNED, 1, change, rate)
-        self._weigh(c.density, noise)
-        for i in range(MEMBERS):
-            self._scale[i] *= c.growth[i]
-        self.elapsed = self.gain = self.correlation = 0
-        for i in range(MEMBERS):
-            if self._weight[i]:
-                self.gain += self._weight[i] * (1 - row(column_of(self, i), GAIN + NOISE))
-                self.correlation += self._weight[i] * row(column_of(self, i), CORRELATION)
-        self._average(c.signal, c.variance)
+        update_likelihoods(self, &c, noise)
+        self._weigh(&weighed)
+        for at in range(weighed.count):
+            i = weighed.members[at]
+            gain += self._weight[i] * (1 - row(column_of(self, i), GAIN + NOISE))
+            correlation += self._weight[i] * row(column_of(self, i), CORRELATION)
+        self.elapsed, self.gain, self.correlation = 0, gain, correlation
+        self._average(&weighed, c.signal, c.variance)
 
-    cdef void _weigh(self, const double* densities, double noise) noexcept:
-        cdef int i
-        cdef double cost, own, top = -1e300, total = 0
+    cdef void _weigh(self, Weighed* weighed) noexcept:
+        cdef int i, at, best = self.best
+        cdef double top = -1e300, total = 0
         for i in range(MEMBERS):
-            cost = TEMPER * log(densities[i]) + row(column_of(self, i), DOUBT)
-            if noise > 0:
-                own = row(column_of(self, i), NOISE_VARIANCE) + SLIGHT_NOISE
-                cost += STATED_NOISE * fabs(log(own / (noise / self._scale[i] + SLIGHT_NOISE)))
-            self._likelihood[i] = FORGETTING * self._likelihood[i] - cost
-            if self._likelihood[i] > top:
-                self.best, top = i, self._likelihood[i]
+            best = i if self._likelihood[i] > top else best
+            top = max(top, self._likelihood[i])
+        self.best = best
         for i in range(MEMBERS):
             self._likelihood[i] -= top
-            self._weight[i] = 0
-            if self._likelihood[i] > NEGLIGIBLE:
-                self._weight[i] = exp(self._likelihood[i])
-                total += self._weight[i]
+            self._weight[i] = self._likelihood[i] > NEGLIGIBLE
+        find_weighed(self, weighed)
+        for at in range(weighed.count):
+            i = weighed.members[at]
+            self._weight[i] = exp(self._likelihood[i])
+            total += self._weight[i]
         total = 1 / total
         for i in range(MEMBERS):
             self._weight[i] *= total
 
-    cdef void _average(self, const double* signals, const double* variances) noexcept:
-        cdef int i
+    cdef void _average(
+        self, const Weighed* weighed, const double* signals, const double* variances
+    ) noexcept:
+        cdef int i, at
         cdef double apart, mean = 0, square = 0, origin = signals[self.best]
-        for i in range(MEMBERS):
-            if self._weight[i]:
-                apart = signals[i] - origin
-                mean += self._weight[i] * apart
-                square += self._weight[i] * (self._scale[i] * max(variances[i], 0.0) + apart * apart)
+        for at in range(weighed.count):
+            i = weighed.members[at]
+            apart = signals[i] - origin
+            mean += self._weight[i] * apart
+            square += self._weight[i] * (self._scale[i] * max(variances[i], 0.0) + apart * apart)
         self.signal, self.signal_variance = origin + mean, max(square - mean * mean, 0.0)
 
     cpdef void widen(self, double variance) noexcept:

@@ -12,6 +12,9 @@ cdef extern from *:
     """
     ctypedef void wide "STREAMKF_WIDE"
 
+cdef extern from "streamkf/filters/adaptive/kernels/vector_log.h":
+    double vector_log(double x) noexcept
+
 
 cdef inline object view(object owner, double* numbers, cnp.npy_intp count):
     """An array on numbers that are part of `owner`."""
