@@ -75,6 +75,7 @@ class Estimator(Protocol[State]):
     watches: Watches  # the rules for which it gives `alerts`
     step: TimeStep
     lag: int
+    incremental: bool  # whether a checkpoint may hold its latest readings in place of its state
     late: tuple[str, ...]  # the fields in which a row gives what belongs to the row `lag` before
 
     def start(self) -> State: ...

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamkf.errors import CheckpointError, UsageError
-from streamkf.filters import checkpoint
 from streamkf.filters.adaptive.estimator import AdaptiveEstimator
 from streamkf.filters.adaptive.summary import summarise
 from streamkf.filters.linear import snapshots
@@ -55,10 +54,10 @@ def report_on(key: str, feed: str | None, store: Store) -> KeyReport | None:
     try:
         if (saved := store.recall(key)) is None:
             return None
-        with checkpoint.opened(saved) as (fingerprint, body):
-            stored = StoredKey.of(key, body)
+        with StoredKey.opened(key, saved) as stored:
             state, alerts = stored.state, tuple(stored.raised or ())
-            found = findings(fingerprint, state.channels, stored.own)
+            own = stored.whole(_settings_in(stored.fingerprint))
+            found = findings(stored.fingerprint, state.channels, own)
             learned = tuple(f"{', '.join(names)}: {finding}" for names, finding in found)
             return KeyReport(key, feed, state.seq, _shown(state.time), state.stale, alerts, learned)
     except CheckpointError as error:
@@ -71,21 +70,25 @@ def _shown(time: float) -> str | float | None:
     return None if math.isnan(time) else time
 
 
+def _settings_in(fingerprint: str) -> Settings:
+    _, _, lag, angles = fingerprint.split("/", 3)
+    return Settings(lag=int(lag), angles=tuple(filter(None, angles.split(","))))
+
+
 def findings(
     fingerprint: str, channels: tuple[str, ...], own: Any
 ) -> Iterator[tuple[tuple[str, ...], str]]:
     """What a stored filter has learned, in words, each with the channels that it is about."""
-    model, _, lag, angles = fingerprint.split("/", 3)
     tag = own[0] if own else None
     if own is None:
         yield channels, "not filtered under this key"
     elif tag == LinearEstimator.tag:
         gain = "has settled" if snapshots.is_steady(own[1][0]) else "is worked out at each step"
         yield channels, f"a given model; the gain {gain}"
-    elif model != LEARNED:
+    elif fingerprint.partition("/")[0] != LEARNED:
         yield channels, "a given model"
     elif tag == AdaptiveEstimator.tag:
-        settings = Settings(lag=int(lag), angles=tuple(filter(None, angles.split(","))))
+        settings = _settings_in(fingerprint)
         for name, channel in (
             AdaptiveEstimator(channels, settings).load(tag, own[1]).channels.items()
         ):

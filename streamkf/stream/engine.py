@@ -36,6 +36,8 @@ class Engine:
     mark. Without them, an evicted key is forgotten. `now` is in seconds on any steady clock, and
     matters only if live."""
 
+    incremental = False  # whether those who ask for its `changes` can take increments
+
     def __init__(
         self,
         models: Models,
@@ -168,7 +170,7 @@ class Engine:
 
     def changes(self) -> Changes:
         """Since the last call."""
-        changes = self._keys.changes()
+        changes = self._keys.changes(incremental=self.incremental)
         if self._join:
             changes.marks = self._join.changes()
         return changes

@@ -16,6 +16,7 @@ from streamkf.records import Columns, Estimates, Stamp
 from streamkf.stream import version1
 from streamkf.stream.alerts import AlertStage
 from streamkf.stream.clock import Jump, TimedRows
+from streamkf.stream.durable.increments import note_readings
 from streamkf.stream.key_state import KeyState
 from streamkf.stream.lag import LagStage
 
@@ -51,14 +52,16 @@ class FilterStage:
 
     def start(self, state: KeyState) -> None:
         state.filter, state.held = self.estimator.start(), deque() if self._lag else None
-        state.rates = None
+        state.rates = state.increment = None
 
     def filter(self, timed: TimedRows) -> list[Estimates]:
         if fused := len(self.layout.channels) - len(timed.block.channels):
             values = np.hstack([timed.block.values, np.full((len(timed.block), fused), np.nan)])
             timed = timed._replace(block=replace(timed.block, values=values))
-        filters = [state.filter for state in timed.states]
-        rows = self.estimator.run(filters, self._observations(timed))
+        filters, observations = [state.filter for state in timed.states], self._observations(timed)
+        rows = self.estimator.run(filters, observations)
+        if self.estimator.incremental:
+            note_readings(timed.states, observations)
         flags = rows.flags() if self._rates or self._alerts else _NO_FLAGS
         keys, stamps, columns = self._stamped(rows, timed)
         done = len(keys)
@@ -83,6 +86,7 @@ class FilterStage:
 
     def drain(self, state: KeyState) -> list[Estimates]:
         """The records that the lag still holds back."""
+        state.increment = None
         return [self._published(*self._lag.drain(state))] if self._lag and state.held else []
 
     def follow(self, jump: Jump) -> list[Estimates]:
@@ -98,15 +102,16 @@ class FilterStage:
             state.undo = None
         return held
 
-    def dump(self, state: KeyState) -> Plain:
+    def dump(self, state: KeyState, *, incremental: bool = False) -> Plain:
+        own = state.increment if incremental else self.estimator.dump(state.filter)
         held = self._lag and self._lag.dump(state)
         rates = [self._rates.dump(state.rates)] if self._rates and state.rates else []
-        return self.estimator.tag, self.estimator.dump(state.filter), held, *rates
+        return self.estimator.tag, own, held, *rates
 
     def load(self, state: KeyState, saved: Plain) -> None:
         tagged = isinstance(saved[0], str)
         tag, own, held, *rates = saved if tagged else version1.tagged(saved, self.estimator)
-        state.filter = self.estimator.load(tag, own)
+        state.filter, state.increment = self.estimator.load(tag, own), None
         state.rates = self._rates.load(*rates) if self._rates and rates else None
         if self._lag:
             self._lag.load(state, *held)

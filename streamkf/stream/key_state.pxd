@@ -38,6 +38,7 @@ cdef class KeyState:
     cdef readonly str key
     cdef public long long seq
     cdef public object stage, filter, held, undo, rates, alerts
+    cdef public bytes increment
     cdef public tuple channels
     cdef public bint stale
     cdef readonly double heard, pause

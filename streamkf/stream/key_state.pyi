@@ -11,6 +11,7 @@ class KeyState:
     undo: Any  # the filter before a jump in time that is not yet believed
     rates: Any  # its `KeyRates`
     alerts: dict[str, tuple[int, float]] | None  # those that are raised; see `AlertStage`
+    increment: bytes | None  # its readings since it was stored whole; None if it must be again
     stale: bool
     heard: float
     pause: float

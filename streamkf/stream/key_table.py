@@ -124,11 +124,16 @@ class KeyTable:
     def newly_stale(self, now: float) -> Iterator[Event]:
         return self._staleness.newly_stale(self.states, now)
 
-    def changes(self) -> Changes:
+    def changes(self, *, incremental: bool) -> Changes:
         changes, self._changes = self._changes, Changes()
         if self._changed:
             for key, state in self._changed.items():
+                if state.increment is not None:
+                    changes.increments[key] = self._checkpoints.dump(state, incremental=True)
+                    continue
                 changes.checkpoints[key] = self._checkpoints.dump(state)
+                if incremental and state.stage and state.stage.estimator.incremental:
+                    state.increment = b""
             self._changed.clear()
         return changes
 

@@ -12,11 +12,11 @@ from typing import Any, Literal
 import msgpack
 
 from streamkf.errors import CheckpointError
-from streamkf.stream.key_checkpoints import Changes
+from streamkf.stream.key_checkpoints import Changes, with_increment
 
 _log = logging.getLogger("streamkf")
 
-VERSION = 2
+VERSION = 3
 RECEIPTS_KEPT = 32_768
 _CHECKED_WHOLE = 16 << 20  # bytes; in a larger file, damage shows when its part is read
 _PATIENCE = 0.25  # seconds
@@ -39,9 +39,21 @@ INSERT INTO watched SELECT key FROM checkpoints
     WHERE rowid > (SELECT max(rowid) FROM checkpoints) - 100000 ORDER BY rowid;
 INSERT INTO holding SELECT key FROM checkpoints ORDER BY rowid;
 """
-_MIGRATIONS = (_VERSION_1, _VERSION_2)
-_PUT_CHECKPOINT = (
-    "INSERT INTO checkpoints VALUES (?1, ?2) ON CONFLICT(key) DO UPDATE SET state = ?2"
+# An increment lasts until its key's checkpoint is replaced.
+_VERSION_3 = """
+CREATE TABLE increments (key BLOB PRIMARY KEY, state BLOB NOT NULL);
+CREATE TRIGGER replaced AFTER UPDATE ON checkpoints
+    BEGIN DELETE FROM increments WHERE key = old.key; END;
+"""
+_MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
+_PUT_CHECKPOINT, _PUT_INCREMENT = (
+    f"INSERT INTO {table} VALUES (?1, ?2) ON CONFLICT(key) DO UPDATE SET state = ?2"
+    for table in ("checkpoints", "increments")
+)
+_RECALL_WHOLE = "SELECT state, NULL FROM checkpoints WHERE key = ?"  # in an earlier version
+_RECALL = (
+    "SELECT checkpoints.state, increments.state FROM checkpoints LEFT JOIN increments USING (key) "
+    "WHERE key = ?"
 )
 _PUT_MARK = "INSERT INTO marks VALUES (?1, ?2) ON CONFLICT(name) DO UPDATE SET value = ?2"
 
@@ -71,7 +83,8 @@ class Store:
         try:
             if looking:
                 self._db.execute("PRAGMA query_only = ON")
-            self._version()  # before a lock file is put beside something that is not ours
+            version = self._version()  # before a lock file is put beside what is not ours
+            self._recall = _RECALL_WHOLE if looking and version < 3 else _RECALL
             if not looking:
                 self._lock = _locked(self.path)
                 self._prepare()
@@ -138,8 +151,10 @@ class Store:
         return msgpack.unpackb(self._marks[name]) if name in self._marks else None
 
     def recall(self, key: str) -> bytes | None:
-        rows = self._query("SELECT state FROM checkpoints WHERE key = ?", _raw(key))
-        return self._unseal(rows[0][0]) if rows else None
+        for whole, increment in self._query(self._recall, _raw(key)):
+            saved = self._unseal(whole)
+            return saved if increment is None else with_increment(saved, self._unseal(increment))
+        return None
 
     def listed(self, table: Literal["checkpoints", "watched", "holding"]) -> Iterator[list[str]]:
         """All keys, or one of the lists that `Changes` describes: by pages, the oldest first."""
@@ -180,12 +195,17 @@ class Store:
         for name, value in {**keys.marks, **(marks or {})}.items():
             if (packed := msgpack.packb(value)) != self._marks.get(name):
                 changed[name] = packed
-        if not (keys.checkpoints or keys.watched or keys.holding or changed or receipts or outbox):
+        puts = {
+            _PUT_CHECKPOINT: keys.checkpoints,
+            _PUT_INCREMENT: keys.increments,
+            _PUT_MARK: changed,
+        }
+        if not (any(puts.values()) or keys.watched or keys.holding or receipts or outbox):
             return self._last
         db, entry = self._db, self._last
         try:
             db.execute("BEGIN")
-            for statement, rows in ((_PUT_CHECKPOINT, keys.checkpoints), (_PUT_MARK, changed)):
+            for statement, rows in puts.items():
                 if rows:
                     db.executemany(statement, [(_raw(k), _seal(v)) for k, v in rows.items()])
             if b"" in keys.checkpoints.values():

@@ -28,6 +28,11 @@ KEYS = 50
 RATE = 500  # a second, for the round trip
 TRIPS = 2_000
 ROUNDS = 5
+_OPTIONS = {
+    "durable": ["-m", "model.toml", "--state", "state"],
+    "plain": ["-m", "model.toml"],
+    "no model": ["--state", "state"],
+}
 
 RELAY = """
 import socket, sys
@@ -136,9 +141,9 @@ def _serving(who: str) -> Iterator[Load]:
         streamkf.save_model(model, folder / "model.toml")
         arguments = ["-c", RELAY, HOST, str(broker.port)]
         if who != "relay":
-            arguments = ["-m", "streamkf", "run", f"{broker.url}/sensors/+", "-m", "model.toml"]
+            arguments = ["-m", "streamkf", "run", f"{broker.url}/sensors/+"]
             arguments += ["-o", f"{broker.url}/filtered/{{key}}"]
-            arguments += ["--state", "state"] * (who == "durable")
+            arguments += _OPTIONS[who]
         log = folder / "log"
         with log.open("w") as stderr:
             process = subprocess.Popen([sys.executable, *arguments], cwd=folder, stderr=stderr)
@@ -158,24 +163,26 @@ def _serving(who: str) -> Iterator[Load]:
 
 
 def measure() -> list[tuple[str, float, float, str]]:
-    """The median of several rounds, in which the three take turns."""
-    rounds: dict[str, list[tuple[float, float, float]]] = {"relay": [], "durable": [], "plain": []}
+    """The median of several rounds, in which they take turns."""
+    rounds: dict[str, list[tuple[float, float, float]]] = {who: [] for who in ("relay", *_OPTIONS)}
     for _ in range(ROUNDS):
         for who, results in rounds.items():
             with _serving(who) as load:
                 median, slow = np.percentile(load.round_trips(TRIPS), [50, 99])
                 results.append((load.rate(BURST), float(median), float(slow)))
-    relay, durable, plain = (
+    relay, durable, plain, adaptive = (
         [statistics.median(figures) for figures in zip(*results, strict=True)]
         for results in rounds.values()
     )
     trip = f"MQTT round trip at {RATE} a second"
     return [
         ("MQTT at QoS 1 with --state", durable[0], relay[0], "messages/s"),
+        ("No model, MQTT at QoS 1 with --state", adaptive[0], relay[0], "messages/s"),
         (f"{trip}, median", plain[1], relay[1], "ms"),
         (f"{trip}, p99", plain[2], relay[2], "ms"),
         (f"{trip} with --state, median", durable[1], relay[1], "ms"),
         (f"{trip} with --state, p99", durable[2], relay[2], "ms"),
+        (f"No model, {trip} with --state, median", adaptive[1], relay[1], "ms"),
     ]
 
 

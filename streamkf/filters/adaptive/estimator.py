@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from datetime import timedelta
 
 import numpy as np
 
@@ -15,7 +14,13 @@ from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.checkpoint import check_tag
 from streamkf.filters.estimator import Observations, OnProgress, Plain, Rows, TimeStep, parts_of
-from streamkf.filters.options import DEFAULT_INTERVAL, check_gate, normal_bound, steps_and_seconds, value_for
+from streamkf.filters.options import (
+    DEFAULT_INTERVAL,
+    check_gate,
+    normal_bound,
+    steps_and_seconds,
+    value_for,
+)
 from streamkf.filters.results import Path
 from streamkf.filters.rules import Watches
 from streamkf.filters.settings import Settings
@@ -32,6 +37,7 @@ class AdaptiveEstimator:
 
     tag = "adaptive/1"
     step = TimeStep()
+    incremental = True
     late: tuple[str, ...] = ("status", "estimate", "std", "flags")
 
     def __init__(self, channels: tuple[str, ...], settings: Settings) -> None:

@@ -32,6 +32,7 @@ class LinearEstimator:
     """The `Estimator` of a model. A state is the compiled filter."""
 
     tag = "linear/1"
+    incremental = False
     late: tuple[str, ...] = ("estimate", "std")
 
     def __init__(self, model: Model, settings: Settings) -> None:

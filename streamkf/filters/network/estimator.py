@@ -27,6 +27,8 @@ class NetworkEstimator(AdaptiveEstimator):
     """A channel that is fused within a key follows the key's own, and its values come empty. The
     sources of one that is fused across keys come as its row's inputs."""
 
+    incremental = False  # other sensors' readings change its state too
+
     def __init__(self, channels: tuple[str, ...], settings: Settings) -> None:
         within = fused_within(channels, settings.fuse)
         super().__init__(channels + tuple(group.name for group in within), settings)

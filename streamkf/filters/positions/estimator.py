@@ -31,6 +31,7 @@ class PositionEstimator:
     """The `Estimator` of fixes in degrees: a linear one in metres, on each key's own plane."""
 
     tag = "positions/2"
+    incremental = False
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self._flat = flat = LinearEstimator(model, replace(settings, rate=None, alerts=()))

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 class DurableEngine(Engine):
     """`on_forgotten` is told each key that `streamkf keys` has dropped, and the layout it had."""
 
+    incremental = True
+
     def __init__(
         self,
         models: Models,

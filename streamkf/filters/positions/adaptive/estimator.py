@@ -49,6 +49,7 @@ class TrackEstimator:
     """The `Estimator` of positions that came with no model."""
 
     tag = "track/1"
+    incremental = False
     step = TimeStep(spaces_times=True)
     watches = Watches((), ())
     late: tuple[str, ...] = ("status", "estimate", "std", "flags", "distance")
