@@ -102,9 +102,7 @@ class Text:
                 decoder = codecs.getincrementaldecoder("utf-16-le")(errors)
                 text = decoder.decode(chunk)
             if not text.isascii():
-                text = text.replace("\ufeff", "")
-                text, strays = _STRAY.subn(lambda stray: _WESTERN[stray[0]], text)
-                self._strays |= strays > 0
+                text = self._without_strays(text.replace("\ufeff", ""))
             if not text:
                 continue
             whole, text = text, text.removeprefix("\n") if after_return else text
@@ -113,6 +111,16 @@ class Text:
                 text = text.replace("\r\n", "\n").replace("\r", "\n")
             if text:
                 yield text
+
+    def _without_strays(self, text: str) -> str:
+        while True:
+            try:
+                text.encode()  # which finds one many times faster than a search
+            except UnicodeEncodeError as error:
+                stray = text[error.start]
+                self._strays, text = True, text.replace(stray, _WESTERN.get(stray, "\ufffd"))
+            else:
+                return text
 
     def _code_page(self, head: bytes) -> str | None:
         """The one that spells a name; else a guess, if whole words are not UTF-8 or Western."""

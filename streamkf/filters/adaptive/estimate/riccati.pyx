@@ -96,7 +96,8 @@ cdef Matrix times(Matrix a, Matrix b) noexcept:
     for i in range(STATES):
         for j in range(STATES):
             product.at[i][j] = 0
-            for inner in range(STATES):
+        for inner in range(STATES):
+            for j in range(STATES):
                 product.at[i][j] += a.at[i][inner] * b.at[inner][j]
     return product
 

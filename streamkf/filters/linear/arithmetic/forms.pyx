@@ -13,7 +13,7 @@ A state's factor is stored as an upper triangle, by rows: U with D on its diagon
 """
 
 from libc.math cimport INFINITY, log, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from streamkf.filters.vector cimport multiply, padded, weighted_dot
 from streamkf.filters.linear.arithmetic.gram_schmidt cimport eliminate, triangularise
@@ -31,8 +31,7 @@ cdef void unpack(Workspace* w, Form form, const double* factor) noexcept nogil:
     cdef double* square = w.square
     memset(square, 0, n * side * sizeof(double))
     for i in range(n):
-        for j in range(i, n):
-            square[i * side + j] = factor[j - i]
+        memcpy(square + i * side + i, factor, (n - i) * sizeof(double))
         w.diagonal[i] = 1
         if form == Form.UD:
             w.diagonal[i], square[i * side + i] = factor[0], 1
@@ -51,8 +50,7 @@ cdef void predict(Workspace* w, Form form, StepMatrices matrices) noexcept nogil
     multiply(&matrices.advance.sparse, w.square, w.side, rows, width)
     if form != Form.STANDARD:
         for i in range(count):
-            for j in range(extra):
-                rows[i * width + n + j] = matrices.noise[i * extra + j]
+            memcpy(rows + i * width + n, matrices.noise + i * extra, extra * sizeof(double))
         for j in range(width):
             w.weights[j] = w.diagonal[j] if j < n else 1
         return
@@ -196,8 +194,7 @@ cdef void pack(Workspace* w, Form form) noexcept nogil:
             for i in range(j + 1):
                 square[i * side + j] *= root
     for i in range(n):
-        for j in range(i, n):
-            factor[j - i] = square[i * side + j]
+        memcpy(factor, square + i * side + i, (n - i) * sizeof(double))
         if form == Form.UD:
             factor[0] = w.diagonal[i]
         factor += n - i

@@ -18,6 +18,13 @@ cdef inline tuple key_tuple(StepKey step):
     return step.phase, step.gap, step.scale_before, step.scale, <int> step.prior
 
 
+cdef inline bint same_step(StepKey a, StepKey b) noexcept nogil:
+    return (
+        a.phase == b.phase and a.gap == b.gap and a.prior == b.prior
+        and a.scale == b.scale and a.scale_before == b.scale_before
+    )
+
+
 cdef struct Operator:  # one matrix, for a product with a vector and with a matrix
     Banded banded
     Sparse sparse
@@ -69,11 +76,13 @@ cdef class ModelArrays:
     cdef double horizon_steps, horizon_seconds
     cdef Motion motion
     cdef tuple move, later_move  # which `motion` fills
+    cdef StepMatrices latest  # that were made of those
     cdef dict step_matrices
     cdef Py_ssize_t matrices_kept
     cdef Workspace* spare
 
     cpdef double ahead(self, double gap) noexcept
     cdef StepMatrices matrices_of(self, StepKey step, StepMatrices last)
+    cdef StepMatrices moved(self, StepKey step, StepMatrices last)
     cdef Workspace* borrow(self) except NULL
     cdef void give_back(self, Workspace* work) noexcept

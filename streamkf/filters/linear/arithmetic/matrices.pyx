@@ -14,7 +14,6 @@ from streamkf.errors import UsageError
 cnp.import_array()
 
 cdef Py_ssize_t MATRIX_BYTES = 32 << 20
-cdef Py_ssize_t MOTIONS_KEPT = 256  # so that those of irregular gaps stay in the processor's cache
 
 
 cdef double* kept(list arrays, object array) except? NULL:
@@ -115,8 +114,8 @@ cdef class StepMatrices:
         own.phase, own.gap, own.scale_before, own.scale, own.prior = key
         self.arrival, self.sensor = arrival, sensor
         # A second reading of the same step may be of what the first has given exactly.
-        same_step = own.gap == 0 and own.prior != Prior.INITIAL and not compiled.continuous
-        self.regular = compiled.regular and not same_step
+        same_instant = own.gap == 0 and own.prior != Prior.INITIAL and not compiled.continuous
+        self.regular = compiled.regular and not same_instant
         cdef int i, j, n = compiled.n, k = compiled.k, e = compiled.e, m = compiled.m, last = n + m
         cdef View noise = view(move[1], n, -1), later_noise = view(ahead[1], n, -1)
         cdef View reading = view(sensor[0], k, n), white = view(sensor[1], k, -1)
@@ -242,7 +241,6 @@ cdef class ModelArrays:
         self.matrices_kept = max(4, MATRIX_BYTES // (4096 + 64 * (self.n + self.k + self.e) ** 2))
         if self.motion is not None:
             self.move, self.later_move = self.motion.over(1), self.motion.over(1)
-            self.matrices_kept = min(self.matrices_kept, MOTIONS_KEPT)
 
     cpdef double ahead(self, double gap) noexcept:
         """The horizon of a reading that came after this gap: in seconds if continuous."""
@@ -251,22 +249,25 @@ cdef class ModelArrays:
 
     cdef StepMatrices matrices_of(self, StepKey step, StepMatrices last):
         """None for a gap that the model cannot cross. `last` are those of the step before."""
-        key = key_tuple(step)
-        cdef StepMatrices matrices = self.step_matrices.get(key)
-        if matrices is not None:
-            return matrices
         if self.motion is not None and last is not None and only_moves(step, last.key):
+            return self.moved(step, last)
+        key = key_tuple(step)
+        if key not in self.step_matrices:
+            if len(self.step_matrices) >= self.matrices_kept:
+                self.step_matrices.clear()
+            return self.step_matrices.setdefault(key, self.build(key))
+        return self.step_matrices[key]
+
+    cdef StepMatrices moved(self, StepKey step, StepMatrices last):
+        """From the closed form. Only the latest are kept, for the other keys of the same period."""
+        if self.latest is None or not same_step(step, self.latest.key):
             self.motion.fill(step.gap, self.move)
             self.motion.fill(self.ahead(step.gap), self.later_move)
-            matrices = StepMatrices.__new__(
-                StepMatrices, self, key, last.arrival, self.move, None, last.sensor, self.later_move
+            self.latest = StepMatrices.__new__(
+                StepMatrices, self, key_tuple(step), last.arrival, self.move, None, last.sensor,
+                self.later_move,
             )
-        else:
-            matrices = self.build(key)
-        if len(self.step_matrices) >= self.matrices_kept:
-            self.step_matrices.clear()
-        self.step_matrices[key] = matrices
-        return matrices
+        return self.latest
 
     cdef Workspace* borrow(self) except NULL:
         cdef Workspace* work = self.spare

@@ -15,7 +15,7 @@ from streamkf.filters.buffers cimport numbers
 from streamkf.filters.failures cimport Failure
 from streamkf.filters.linear.arithmetic cimport forms
 from streamkf.filters.linear.arithmetic.cancellation cimport cancels, retake
-from streamkf.filters.linear.arithmetic.matrices cimport StepKey
+from streamkf.filters.linear.arithmetic.matrices cimport StepKey, same_step
 from streamkf.filters.linear.arithmetic.workspace cimport Detail, Form, Role, Status
 from streamkf.filters.vector cimport apply, correct, padded
 
@@ -67,7 +67,7 @@ cdef class FilterState:
         """Predict and condition. The new state is left in `joint`, and its NIS in `nis`."""
         cdef int j
         cdef bint fresh = w.outcome == w.fresh_outcome
-        if not (has_matrices(self, w) or find_matrices(self, w)):
+        if not find_matrices(self, w):
             return Failure.LONG_GAP
         if not fresh:
             w.outcome += (self.matrices.arrival - self.steady_state.first) * w.outcome_size
@@ -188,20 +188,16 @@ cdef class FilterState:
                 self.pending[j] = Pending.FIRST_LEVEL
 
 
-cdef inline bint has_matrices(FilterState state, Workspace* w) noexcept nogil:
-    if state.matrices is None:
-        return False
-    cdef StepKey* known = &state.matrices.key
-    return (
-        known.phase == state.now.phase and known.gap == w.gap and known.prior == w.prior
-        and known.scale == w.scale and known.scale_before == state.now.scale
-    )
-
-
-cdef bint find_matrices(FilterState state, Workspace* w) except -1 with gil:
+cdef inline bint find_matrices(FilterState state, Workspace* w) except -1 nogil:
     cdef StepKey step = StepKey(state.now.phase, w.gap, state.now.scale, w.scale, w.prior)
-    state.matrices = state.compiled.matrices_of(step, state.matrices)
+    if state.matrices is None or not same_step(step, state.matrices.key):
+        change_matrices(state, step)
     return state.matrices is not None
+
+
+cdef int change_matrices(FilterState state, StepKey step) except -1 with gil:
+    state.matrices = state.compiled.matrices_of(step, state.matrices)
+    return 0
 
 
 cdef bint find_gains(FilterState state, Workspace* w) except -1 nogil:
