@@ -61,6 +61,20 @@ def test_the_smoother_agrees_with_the_joint_gaussian(kind, seed):
     assert_agrees(*path, Oracle(model, readings, **more).path(lag=14))
 
 
+@settings(max_examples=12)
+@given(seed=seeds, size=st.integers(3, 5), order=st.integers(4, 7), noise_order=st.integers(0, 3))
+def test_a_large_model_agrees_with_the_joint_gaussian(seed, size, order, noise_order):
+    """From 16 states on, four pivots go at once. Noise with no white part makes some zero."""
+    random = np.random.default_rng(seed)
+    model = streamkf.ARModel(*(zoo.process(random, size, each) for each in (order, noise_order)))
+    readings, _ = zoo.record(model, 10, seed)
+    oracle = Oracle(model, readings)
+    for method in ("ud", "sqrt"):
+        run = Filter(model, method, on_divergence="stop").run(readings)
+        assert_agrees(run.mean, run.covariance, oracle.path())
+    assert_agrees(*streamkf.smooth(model, readings), oracle.path(lag=10))
+
+
 @every_kind
 def test_the_smoother_gives_the_same_in_chunks(kind, monkeypatch):
     model, readings, more = case(kind, 3, 40)

@@ -94,9 +94,23 @@ def test_arbitrary_values(values, choice):
     survives("\n".join(map(json.dumps, values)).encode(), **choice)
 
 
-@pytest.mark.parametrize("first_time", [5, "2024-03-14 12:00"])
-@given(st.lists(st.tuples(st.sampled_from(["time", "key", "y", "z"]), CELLS), max_size=30))
-def test_the_compiled_parser_changes_nothing(first_time, changes):
+WRITTEN = st.sampled_from(["1,5", "1.234", "NA", " - ", "-99.9", "999.9", "1_0", "3 V", "+2", "٣"])
+WRITTEN |= st.sampled_from(["27.10.2024 02:30", "27.10.2024 02:10", "2024-10-27 02:20", "23:59:59"])
+
+
+@pytest.mark.parametrize(
+    ("first_time", "given_options"),
+    [
+        (5, {}),
+        ("2024-03-14 12:00", {}),
+        ("27.10.2024 02:00", {"timezone": "Europe/Berlin", "decimal": ","}),  # an hour that repeats
+        ("00:00:10", {"missing": ["1,5"]}),
+    ],
+)
+@given(
+    st.lists(st.tuples(st.sampled_from(["time", "key", "y", "z"]), CELLS | WRITTEN), max_size=30)
+)
+def test_the_compiled_parser_changes_nothing(first_time, given_options, changes):
     usual = {"time": first_time, "key": "a", "y": 1.5, "z": 0}
     records = [record for name, cell in changes for record in (usual, usual | {name: cell})]
     table = "\n".join(";".join(map(str, row)) for row in [usual, *(r.values() for r in records)])
@@ -104,12 +118,21 @@ def test_the_compiled_parser_changes_nothing(first_time, changes):
 
         def outcome(data=data):
             try:
-                found = read(data.encode(errors="replace"), "y")
+                found = read(data.encode(errors="replace"), "y", **given_options)
             except StreamkfError as error:
                 return str(error)
             return found.keys, found.rows, repr(found.times), found.bad
 
-        with_lane = outcome()
+        compiled = outcome()
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(Assembler, "parser", lambda *_: None)
-            assert outcome() == with_lane
+            assert outcome() == compiled
+
+
+@pytest.mark.parametrize("cell", ["1,5", "NA", "-9999"])
+def test_local_dates_commas_and_missing_marks_stay_in_the_compiled_parser(cell, monkeypatch):
+    rows = (f"14.03.2024 12:{minute:02};2,5;{cell}" for minute in range(60))
+    add, general = Assembler.add, []
+    monkeypatch.setattr(Assembler, "add", lambda *given: general.append(add(*given)))
+    found = read("\n".join(["time;y;z", *rows]), "y", "z", timezone="Europe/Berlin")
+    assert (len(found.rows), len(general)) == (60, 1)

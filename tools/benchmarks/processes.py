@@ -14,11 +14,11 @@ import numpy as np
 
 import streamkf
 from tools.benchmarks import peers
-from tools.benchmarks.trial import MAIN, Row, agree, race, readings, run_process
+from tools.benchmarks.adaptive import ALLOWED_KB
+from tools.benchmarks.trial import MAIN, STREAMKF, Row, agree, race, readings, run_process
 
 COUNT = 10**6
 SCRIPT = str(Path(__file__).with_name("filterpy_script.py"))
-STREAMKF = str(Path(sys.executable).with_name("streamkf"))
 # A process begins with its parent's peak, so a small one stands between.
 PEAK = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
@@ -38,8 +38,8 @@ def _input(folder: Path, count: int, keys: int = 1) -> str:
     return name
 
 
-def _command(source: str) -> list[str]:
-    return [STREAMKF, "run", source, "--model", "model.toml", "--output", "ours.jsonl"]
+def _command(source: str, *, model: bool = True) -> list[str]:
+    return [STREAMKF, "run", source, "--output", "ours.jsonl", *["--model", "model.toml"] * model]
 
 
 def _last_record(path: Path) -> list[float]:
@@ -66,29 +66,28 @@ def _rates(folder: Path) -> Iterator[Row]:
     yield "The same over 10,000 keys: one key", COUNT / many, COUNT / one, "rows/s"
 
 
-def _cost(folder: Path, count: int, keys: int = 1) -> tuple[float, float]:
+def _cost(folder: Path, count: int, keys: int, *, model: bool) -> tuple[float, float]:
     """Seconds, and megabytes at the peak."""
     source = _input(folder, count, keys)
     (folder / "ours.jsonl").unlink(missing_ok=True)
     began = time.perf_counter()
-    run_process([sys.executable, "-c", PEAK, *_command(source)], folder)
+    run_process([sys.executable, "-c", PEAK, *_command(source, model=model)], folder)
     seconds, unit = time.perf_counter() - began, 1 if sys.platform == "darwin" else 1024
     (folder / source).unlink()
     return seconds, int((folder / "peak").read_text()) * unit / 1e6
 
 
-def _growth(folder: Path) -> Iterator[Row]:
-    short, long = _cost(folder, COUNT // 2), _cost(folder, 5 * COUNT)
-    yield "5,000,000 readings: 10 × the time of 500,000", long[0], 10 * short[0], "s"
-    yield "5,000,000 readings: the memory of 500,000", long[1], short[1], "MB"
-    few, many = _cost(folder, COUNT // 10, 10_000), _cost(folder, COUNT, 100_000)
-    yield "100,000 keys of 10 readings: 10 × the time of 10,000", many[0], 10 * few[0], "s"
-    yield (
-        "Memory a key, from 10,000 to 100,000: the 2 KB allowed",
-        (many[1] - few[1]) / 0.09,
-        2000,
-        "B",
-    )
+def _growth(folder: Path, keys: int, each: int, allowed: int, *, model: bool) -> Iterator[Row]:
+    """Ten times the readings, and ten times the `keys`, of which each is `allowed` so many KB."""
+    cost, what = partial(_cost, folder, model=model), "" if model else "No model, "
+    short, long = cost(COUNT // 2, 1), cost(5 * COUNT, 1)
+    yield f"{what}5,000,000 readings: 10 × the time of 500,000", long[0], 10 * short[0], "s"
+    yield f"{what}5,000,000 readings: the memory of 500,000", long[1], short[1], "MB"
+    few, many = cost(keys * each, keys), cost(10 * keys * each, 10 * keys)
+    work = f"{what}{10 * keys:,} keys of {each} readings"
+    yield f"{work}: 10 × the time of {keys:,}", many[0], 10 * few[0], "s"
+    kilobytes = 1000 * (many[1] - few[1]) / (9 * keys)
+    yield f"{work}, memory for each further key: the budget", kilobytes, allowed, "KB"
 
 
 def _start(folder: Path) -> Iterator[Row]:
@@ -107,4 +106,9 @@ def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         streamkf.save_model(MAIN, folder / "model.toml")
-        return [*_start(folder), *_rates(folder), *_growth(folder)]
+        return [
+            *_start(folder),
+            *_rates(folder),
+            *_growth(folder, 10_000, 10, 2, model=True),
+            *_growth(folder, 1_000, 50, 2 * ALLOWED_KB, model=False),  # for its two channels
+        ]

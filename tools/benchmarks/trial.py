@@ -1,6 +1,7 @@
 """What the benchmarks share: their models, their timer and their check of the answers."""
 
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from tools import papers
 
 Row = tuple[str, float, float, str]  # the work, our figure, the peer's, and their unit
 ROUNDS = 5
+STREAMKF = str(Path(sys.executable).with_name("streamkf"))
 
 
 def diagonal_model(channels: int, signal: Sequence[float], noise: Sequence[float]) -> ARModel:
