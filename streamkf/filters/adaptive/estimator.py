@@ -9,7 +9,7 @@ from streamkf.arrays import Floats
 from streamkf.filters.adaptive import storage
 from streamkf.filters.adaptive.channel import Channel
 from streamkf.filters.adaptive.forecast_path import forecast_path
-from streamkf.filters.adaptive.kernels.rows import FIGURES, AdaptiveColumns
+from streamkf.filters.adaptive.kernels.rows import AdaptiveColumns
 from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.checkpoint import check_tag
@@ -101,14 +101,14 @@ class AdaptiveEstimator:
 
     def run(self, states: list[Sensor], observations: Observations) -> Rows:
         results = self.results(states, observations)
-        columns = columns_of(results)
+        columns = results.columns()
         del columns["innovation"]
         return Rows(columns, results.events, live_flags=results.live_flags)
 
     def drain(self, state: Sensor, rows: int) -> Columns:
         results = AdaptiveColumns(rows, len(self.layout.channels))
         results.drain(state)
-        return {name: column for name, column in columns_of(results).items() if name in self.late}
+        return {name: column for name, column in results.columns().items() if name in self.late}
 
     def smooth(self, observations: Observations, progress: OnProgress) -> Rows:
         """The forecasts are those of a run."""
@@ -116,7 +116,7 @@ class AdaptiveEstimator:
 
         count, names, sensor = len(observations.values), self.layout.channels, self.start()
         results = self.results([sensor] * count, observations)
-        columns, gaps, sigmas = columns_of(results), observations.gaps, observations.sigmas
+        columns, gaps, sigmas = results.columns(), observations.gaps, observations.sigmas
         sigmas = np.full(count, np.nan) if sigmas is None else sigmas
         times = np.append(0, np.nan_to_num(gaps[1:], nan=sensor.cadence.period)).cumsum()
         parts = parts_of(progress, [1] * len(names))
@@ -149,15 +149,6 @@ class AdaptiveEstimator:
 
         angles = [name for name in state.channels if self._options(name).angle]
         return exported(state, angles, timed=timed)
-
-
-def columns_of(results: AdaptiveColumns) -> Columns:
-    columns = dict(zip(FIGURES, results.figures, strict=True))
-    columns.update(status=results.status, nis=results.nis, flags=results.flags)
-    columns["forecast_time"] = results.ahead
-    if results.alerts is not None:
-        columns["alerts"] = results.alerts
-    return columns
 
 
 def diagonal(variances: Floats) -> Floats:

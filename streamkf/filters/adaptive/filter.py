@@ -12,7 +12,7 @@ from streamkf.arrays import Floats
 from streamkf.errors import UsageError
 from streamkf.events import Listener, announce
 from streamkf.filters import checkpoint
-from streamkf.filters.adaptive.estimator import AdaptiveEstimator, columns_of
+from streamkf.filters.adaptive.estimator import AdaptiveEstimator
 from streamkf.filters.adaptive.results import AdaptiveEstimate, AdaptiveRun
 from streamkf.filters.adaptive.summary import summarise
 from streamkf.filters.arguments import (
@@ -126,7 +126,7 @@ class AdaptiveFilter:
             values = self._bounds.hide(readings) if self._bounds else readings
             rows = Observations(values, self._gaps(len(readings), times), None, sigmas)
             results = self._estimator.results([self._sensor] * len(readings), rows)
-        columns = columns_of(results)
+        columns = results.columns()
         if self._bounds:
             self._bounds.restore(columns, readings)
             self._bounds.enforce(columns)
@@ -140,7 +140,7 @@ class AdaptiveFilter:
             if rows and math.isnan(self._time) and isinstance(self._settings.horizon, timedelta):
                 raise UsageError("the horizon is a time, so the readings need times")
             self._time += rows * self._sensor.cadence.period
-            return np.full(rows, np.nan)
+            return np.array([math.nan]).repeat(rows)  # for one row, faster than np.full
         seconds = as_times(times, rows, self._time)
         gaps = gaps_before(seconds, last=self._time)
         self._time = float(seconds[-1]) if rows else self._time

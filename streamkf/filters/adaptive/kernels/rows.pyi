@@ -4,6 +4,7 @@ from streamkf.arrays import Codes, Floats
 from streamkf.events import Event
 from streamkf.filters.adaptive.sensor import Sensor
 from streamkf.filters.rules import Watch
+from streamkf.records import Columns
 
 FIGURES: tuple[str, ...]
 
@@ -17,6 +18,7 @@ class AdaptiveColumns:
     alerts: Floats | None
     events: list[tuple[int, Event]]
     def __init__(self, rows: int, width: int, rules: int = 0) -> None: ...
+    def columns(self) -> Columns: ...
     def fill(
         self,
         sensors: list[Sensor],

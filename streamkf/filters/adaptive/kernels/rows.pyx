@@ -126,6 +126,15 @@ cdef class AdaptiveColumns:
             channel.hindsight.rows.clear()
             channel.hindsight.reopen()
 
+    def columns(self):
+        """By the names of a record's fields, with the innovation."""
+        cdef dict columns = {FIGURES[i]: self.figures[i] for i in range(COUNT)}
+        columns["status"], columns["nis"], columns["flags"] = self.status, self.nis, self.flags
+        columns["forecast_time"] = self.ahead
+        if self.alerts is not None:
+            columns["alerts"] = self.alerts
+        return columns
+
     def fill_status(self):
         """After `flags` has been changed."""
         for row in range(self.rows):
