@@ -7,4 +7,7 @@ cdef class Motion:
     cdef const double[:] strength, sigma, memory
     cdef const double[:, :] unit_root
 
-    cdef int fill(self, double seconds, tuple move) except -1
+    cdef int fill(self, double seconds, double kept, tuple move) except -1
+
+
+cpdef double share_kept(double before, double scale) noexcept

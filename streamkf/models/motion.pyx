@@ -26,15 +26,15 @@ cdef class Motion:
     def over(self, double seconds):
         """F, G and an empty B."""
         move = zeros(self.size, self.size), zeros(self.size, self.size), zeros(self.size, 0)
-        self.fill(seconds, move)
+        self.fill(seconds, 1, move)
         return move
 
-    cdef int fill(self, double seconds, tuple move) except -1:
-        """Into arrays that `over` made: the entries that are zero stay so."""
+    cdef int fill(self, double seconds, double kept, tuple move) except -1:
+        """Into arrays that `over` made. Only the share `kept` of the noise is remembered."""
         cdef int channel, i, j, corner, chain = self.chain, size = self.size
         cdef double* f = <double*> cnp.PyArray_DATA(move[0])
         cdef double* g = <double*> cnp.PyArray_DATA(move[1])
-        cdef double term, reach
+        cdef double term, reach, fresh
         for channel in range(self.strength.shape[0]):
             corner, reach = channel * chain * (size + 1), self.strength[channel] * sqrt(seconds)
             for i in range(chain - 1, -1, -1):
@@ -47,9 +47,18 @@ cdef class Motion:
                 reach *= seconds
         for i in range(self.sigma.shape[0]):
             corner = (size - self.sigma.shape[0] + i) * (size + 1)
-            f[corner] = exp(-seconds / self.memory[i])
-            g[corner] = self.sigma[i] * sqrt(-expm1(-2 * seconds / self.memory[i]))
+            f[corner] = kept * exp(-seconds / self.memory[i])
+            fresh = max(0.0, 1 - kept**2) - kept**2 * expm1(-2 * seconds / self.memory[i])  # 1 - f²
+            g[corner] = self.sigma[i] * sqrt(fresh)
         return 0
+
+
+cpdef double share_kept(double before, double scale) noexcept:
+    """Of correlated noise, when its scale changes: the larger the change, the less.
+
+    If all were remembered, one very noisy reading would seem to reveal the sensor's bias.
+    """
+    return 1 if before == scale else 2 * before * scale / (before**2 + scale**2)
 
 
 cdef cnp.ndarray zeros(int rows, int columns):

@@ -18,7 +18,7 @@ import numpy as np
 from streamkf.arrays import Floats
 from streamkf.models.decimals import to_decimals
 from streamkf.models.matrices import block_diagonal, narrowed, product, root, safe_power
-from streamkf.models.motion import Motion
+from streamkf.models.motion import Motion, share_kept
 
 _ILL_CONDITIONED = 1e8  # from here on, even two steps in one lose a millionth of an error bar
 # A model whose matrices never repeat crosses a gap one step at a time.
@@ -189,11 +189,8 @@ class System:
         return self.observation_at(step).matrix * self.noise_factors(0.0)
 
     def rescaled(self, move: Transition, before: float, scale: float) -> Transition:
-        """What a change of scale does to correlated noise: the larger, the less is remembered.
-
-        If all were remembered, one very noisy reading would seem to reveal the sensor's bias.
-        """
-        kept = 2 * before * scale / (before**2 + scale**2)
+        """What a change of scale does to correlated noise."""
+        kept = share_kept(before, scale)
         factors = self.noise_factors(kept)[:, None]
         fresh = self._sensor_root * math.sqrt(max(0.0, 1 - kept**2))
         noise = np.concatenate([factors * move.noise, fresh], axis=1)

@@ -63,6 +63,8 @@ cdef class KeyedSteps:
                     if kf.events is not None:
                         self.events += [(row, event) for event in kf.events]
                         kf.events = None
+                if not w.repeated:  # they may be its own, and would take more room than it does
+                    kf.matrices = None
                 self.keep(w, row)
                 if compiled.lagged:
                     self.keep_lagged(w, row, <FixedLag?> kf.lagged)

@@ -43,7 +43,17 @@ cdef class StepMatrices:
     cdef double* white  # the diagonal of R
     cdef double* floors  # an innovation variance far below this is zero
     cdef double* forecast_noise
-    cdef tuple sensor
+
+
+@cython.final
+cdef class KinematicSteps:
+    cdef Motion motion
+    cdef int signal_size
+    cdef tuple sensor  # H and R^½
+    cdef tuple move, later_move, scaled  # which each step fills
+    cdef StepMatrices latest
+
+    cdef StepMatrices matrices_of(self, ModelArrays compiled, StepKey step)
 
 
 cdef class SteadyState:
@@ -74,15 +84,12 @@ cdef class ModelArrays:
     cdef const double* frozen  # the states that the window recursion does not revise
     cdef const double* ceilings
     cdef double horizon_steps, horizon_seconds
-    cdef Motion motion
-    cdef tuple move, later_move  # which `motion` fills
-    cdef StepMatrices latest  # that were made of those
+    cdef KinematicSteps kinematic
     cdef dict step_matrices
     cdef Py_ssize_t matrices_kept
     cdef Workspace* spare
 
     cpdef double ahead(self, double gap) noexcept
-    cdef StepMatrices matrices_of(self, StepKey step, StepMatrices last)
-    cdef StepMatrices moved(self, StepKey step, StepMatrices last)
+    cdef StepMatrices matrices_of(self, StepKey step)
     cdef Workspace* borrow(self) except NULL
     cdef void give_back(self, Workspace* work) noexcept

@@ -8,8 +8,10 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free
 
 from streamkf.filters.buffers cimport column, numbers
 from streamkf.filters.vector cimport padded
+from streamkf.models.motion cimport share_kept
 
 from streamkf.errors import UsageError
+from streamkf.models.matrices import root
 
 cnp.import_array()
 
@@ -107,12 +109,11 @@ cdef class StepMatrices:
     """
 
     def __cinit__(
-        self, ModelArrays compiled not None, tuple key not None, arrival, move, constant,
-        tuple sensor not None, ahead,
+        self, ModelArrays compiled not None, tuple key, arrival, move, constant, sensor, ahead
     ):
         cdef StepKey* own = &self.key
         own.phase, own.gap, own.scale_before, own.scale, own.prior = key
-        self.arrival, self.sensor = arrival, sensor
+        self.arrival = arrival
         # A second reading of the same step may be of what the first has given exactly.
         same_instant = own.gap == 0 and own.prior != Prior.INITIAL and not compiled.continuous
         self.regular = compiled.regular and not same_instant
@@ -142,7 +143,7 @@ cdef class StepMatrices:
         for i in range(10):
             parts[i] = carve(&cursor, sizes[i])
         cdef double* rows = parts[0]
-        cdef double* root = parts[4]
+        cdef double* joint_root = parts[4]
         self.noise, self.white, self.floors = parts[4 + squared], parts[6], parts[7]
         self.forecast_noise = parts[9]
 
@@ -154,10 +155,10 @@ cdef class StepMatrices:
         add_product(reading, rows_of(rows, n, last + 1, width), rows + n * width, width)
         set_operator(&self.advance, rows, n + k, width, parts[1])
 
-        put(noise, root, root_width)
-        add_product(reading, noise, root + n * root_width, root_width)
-        put(white, root + n * root_width + noise.columns, root_width)
-        cdef View joint = rows_of(root, n + k, sources, root_width)
+        put(noise, joint_root, root_width)
+        add_product(reading, noise, joint_root + n * root_width, root_width)
+        put(white, joint_root + n * root_width + noise.columns, root_width)
+        cdef View joint = rows_of(joint_root, n + k, sources, root_width)
         if squared:
             add_square(joint, self.noise, self.noise_width)
         for i in range(k):
@@ -191,6 +192,39 @@ cdef double row_square(View a, int row, const double* scales) noexcept:
     for j in range(a.columns):
         total += (a.start[row * a.down + j * a.across] * (scales[j] if scales else 1)) ** 2
     return total
+
+
+@cython.final
+cdef class KinematicSteps:
+    """Makes a step's matrices with no Python, since irregular times need new ones every reading.
+    Only the latest are kept, for the other keys of the same period."""
+
+    def __init__(self, system):
+        self.motion, self.signal_size = system.motion, system.signal_size
+        self.move, self.later_move = self.motion.over(1), self.motion.over(1)
+        matrix, white = system.observation_at(0)
+        self.sensor = matrix.copy(), np.ascontiguousarray(root(white))
+        self.scaled = self.sensor[0].copy(), self.sensor[1].copy()
+
+    cdef StepMatrices matrices_of(self, ModelArrays compiled, StepKey step):
+        if self.latest is not None and same_step(step, self.latest.key):
+            return self.latest
+        self.motion.fill(step.gap, share_kept(step.scale_before, step.scale), self.move)
+        self.motion.fill(compiled.ahead(step.gap), 1, self.later_move)
+        scale_columns(self.sensor[0], self.signal_size, step.scale, self.scaled[0])
+        scale_columns(self.sensor[1], 0, step.scale, self.scaled[1])
+        self.latest = StepMatrices.__new__(
+            StepMatrices, compiled, key_tuple(step), step.phase, self.move, None, self.scaled,
+            self.later_move,
+        )
+        return self.latest
+
+
+cdef void scale_columns(cnp.ndarray matrix, int first, double factor, cnp.ndarray out) noexcept:
+    cdef int i, j, width = matrix.shape[1]
+    for i in range(matrix.shape[0]):
+        for j in range(first, width):
+            numbers(out)[i * width + j] = factor * numbers(matrix)[i * width + j]
 
 
 cdef class SteadyState:
@@ -237,37 +271,25 @@ cdef class ModelArrays:
         self.frozen = kept(self.arrays, frozen)
         self.ceilings = kept(self.arrays, ceilings)
         self.horizon_steps, self.horizon_seconds = horizon
-        self.step_matrices, self.motion = {}, system.motion
+        self.kinematic = None if system.motion is None else KinematicSteps(system)
+        self.step_matrices = {}
         self.matrices_kept = max(4, MATRIX_BYTES // (4096 + 64 * (self.n + self.k + self.e) ** 2))
-        if self.motion is not None:
-            self.move, self.later_move = self.motion.over(1), self.motion.over(1)
 
     cpdef double ahead(self, double gap) noexcept:
         """The horizon of a reading that came after this gap: in seconds if continuous."""
         cdef double step = (self.period or gap or 1.0) if self.continuous else 1.0
         return self.horizon_seconds + self.horizon_steps * step
 
-    cdef StepMatrices matrices_of(self, StepKey step, StepMatrices last):
-        """None for a gap that the model cannot cross. `last` are those of the step before."""
-        if self.motion is not None and last is not None and only_moves(step, last.key):
-            return self.moved(step, last)
+    cdef StepMatrices matrices_of(self, StepKey step):
+        """None for a gap that the model cannot cross."""
+        if self.kinematic is not None and step.gap > 0 and step.prior == Prior.PREDICTED:
+            return self.kinematic.matrices_of(self, step)
         key = key_tuple(step)
         if key not in self.step_matrices:
             if len(self.step_matrices) >= self.matrices_kept:
                 self.step_matrices.clear()
             return self.step_matrices.setdefault(key, self.build(key))
         return self.step_matrices[key]
-
-    cdef StepMatrices moved(self, StepKey step, StepMatrices last):
-        """From the closed form. Only the latest are kept, for the other keys of the same period."""
-        if self.latest is None or not same_step(step, self.latest.key):
-            self.motion.fill(step.gap, self.move)
-            self.motion.fill(self.ahead(step.gap), self.later_move)
-            self.latest = StepMatrices.__new__(
-                StepMatrices, self, key_tuple(step), last.arrival, self.move, None, last.sensor,
-                self.later_move,
-            )
-        return self.latest
 
     cdef Workspace* borrow(self) except NULL:
         cdef Workspace* work = self.spare
@@ -290,14 +312,6 @@ cdef class ModelArrays:
         while self.spare != NULL:
             work, self.spare = self.spare, self.spare.spare
             PyMem_Free(work)
-
-
-cdef inline bint only_moves(StepKey step, StepKey last) noexcept:
-    """Whether time passes in it, with no restart and with the sensor as it was."""
-    return (
-        step.gap > 0 and step.prior == Prior.PREDICTED
-        and step.scale == step.scale_before == last.scale
-    )
 
 
 cdef double* aligned(void* address) noexcept:

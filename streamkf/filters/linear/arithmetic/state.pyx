@@ -196,7 +196,7 @@ cdef inline bint find_matrices(FilterState state, Workspace* w) except -1 nogil:
 
 
 cdef int change_matrices(FilterState state, StepKey step) except -1 with gil:
-    state.matrices = state.compiled.matrices_of(step, state.matrices)
+    state.matrices = state.compiled.matrices_of(step)
     return 0
 
 
