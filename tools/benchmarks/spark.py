@@ -147,10 +147,11 @@ def measure() -> list[tuple[str, float, float, str]]:
 
 
 def _bytes_in_memory(count: int = 1_000) -> float:
-    """Of one key's state, before Spark compresses it for the disk."""
+    """Of one key's state, as Spark holds it: compressed, so the keys' readings must differ."""
     bucket, keys = Bucket(Filtering(MODEL, Settings(), 1)), [f"gauges/{n}" for n in range(count)]
+    random = np.random.default_rng(0)
     for step in range(STEPS):
-        times, values = np.full(count, 60.0 * step), np.zeros((count, 1))
+        times, values = np.full(count, 60.0 * step), random.normal(size=(count, 1))
         bucket.engine.process(Readings(keys, times, [None] * count, MODEL.channels, values))
     return len(bucket.state()) / count
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
+import pyarrow as pa
+
 from streamkf.errors import CheckpointError, UsageError
 from streamkf.filters import checkpoint
 from streamkf.filters.settings import Settings
@@ -13,6 +15,7 @@ from streamkf.stream.advice import advise_on_settings
 from streamkf.stream.engine import Engine
 
 MAX_BUCKETS = 1_000_000
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"  # how a frame begins, and no checkpoint does
 
 KnownChannels = dict[str, tuple[str, ...]]  # of each key whose channels were picked, not named
 
@@ -42,7 +45,10 @@ class Filtering:
 
 
 class Bucket:
-    """Its state is the checkpoints of its keys, together in one checkpoint."""
+    """Its state is the checkpoints of its keys, together in one checkpoint.
+
+    That is compressed, since Spark keeps it in memory and pickles it a byte at a time.
+    """
 
     _KIND = "spark bucket"
 
@@ -52,11 +58,12 @@ class Bucket:
         self.engine = filtering.engine(self._checkpoints.get)
         self._terms = [self.engine.fingerprint, filtering.buckets]
         if state is not None:
-            self._restore(state)
+            self._restore(_decompressed(state))
 
     def state(self) -> bytes:
         self._checkpoints.update(self.engine.changes().checkpoints)
-        return checkpoint.pack(self._KIND, (self._terms, self._checkpoints, self.channels))
+        state = checkpoint.pack(self._KIND, (self._terms, self._checkpoints, self.channels))
+        return bytes(pa.compress(state, "zstd", asbytes=True))
 
     def _restore(self, state: bytes) -> None:
         with checkpoint.unpacked(state, self._KIND) as (terms, checkpoints, channels):
@@ -68,6 +75,15 @@ class Bucket:
                 )
             self._checkpoints.update(checkpoints)
             self.channels.update((key, tuple(names)) for key, names in channels.items())
+
+
+def _decompressed(state: bytes) -> bytes:
+    if not state.startswith(_ZSTANDARD):  # earlier releases did not compress it
+        return state
+    try:
+        return bytes(pa.input_stream(pa.py_buffer(state), "zstd").read())
+    except OSError as error:
+        raise CheckpointError(f"the checkpoint is damaged: {error}") from None
 
 
 def changed(before: str, place: str = "the query's checkpoint") -> CheckpointError:
