@@ -6,7 +6,6 @@ from datetime import timedelta
 from typing import Any
 
 from pyspark.sql import DataFrame
-from pyspark.sql.types import NumericType
 
 from streamkf.errors import UsageError
 from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
@@ -18,8 +17,9 @@ from streamkf.models.files import load_model
 from streamkf.transports.spark.buckets import Filtering
 from streamkf.transports.spark.columns import table_rows
 from streamkf.transports.spark.grouping import Grouping
+from streamkf.transports.spark.outputs import RecordOutput
 from streamkf.transports.spark.reports import Reports
-from streamkf.transports.spark.schema import as_columns, layout_of, with_calendar_times
+from streamkf.transports.spark.schema import layout_of, record_schema
 
 Names = str | Sequence[str]
 
@@ -101,6 +101,5 @@ def filter_dataframe(
     ).with_sources(settings.sources)
     layout = layout_of(filtering, selection)
     rows, table = table_rows(readings, selection, order, buckets)
-    adjust = None if isinstance(table.time_type, NumericType) else with_calendar_times
-    grouping = Grouping(filtering, table.read, Reports(readings.sparkSession), adjust=adjust)
-    return as_columns(grouping.messages(rows), layout, filtering.settings, table.time_type)
+    output = RecordOutput(record_schema(layout, filtering.settings, table.time_type))
+    return Grouping(filtering, table.read, Reports(readings.sparkSession), output).estimates(rows)

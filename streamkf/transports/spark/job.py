@@ -19,10 +19,11 @@ from streamkf.transports.signals import stopping_on_signals
 from streamkf.transports.spark.buckets import Filtering
 from streamkf.transports.spark.folders import Folder, bind, check_folders
 from streamkf.transports.spark.grouping import Grouping
+from streamkf.transports.spark.outputs import MessageOutput, RecordOutput
 from streamkf.transports.spark.publishing import Outbox
 from streamkf.transports.spark.recordings import Recordings
 from streamkf.transports.spark.reports import Reports
-from streamkf.transports.spark.schema import as_columns, layout_of, with_calendar_times
+from streamkf.transports.spark.schema import layout_of, record_schema
 from streamkf.transports.waiting import Waiter
 
 _log = logging.getLogger("streamkf")
@@ -69,12 +70,12 @@ class Job:
             bind(checkpoint, self._filtering, source, output)
         reports = Reports(spark)
         rows = self._recordings.rows(spark, source.glob, reports, stream=bool(checkpoint))
-        grouping = Grouping(self._filtering, self._recordings.read, reports)
-        if isinstance(self._output, Broker):
-            estimates = replace(grouping, output_format=self._output.format).messages(rows)
-        else:
-            messages = replace(grouping, adjust=with_calendar_times).messages(rows)
-            estimates = as_columns(messages, self._layout, self._filtering.settings, None)
+        form = (
+            MessageOutput(self._output.format)
+            if isinstance(self._output, Broker)
+            else RecordOutput(record_schema(self._layout, self._filtering.settings, None))
+        )
+        estimates = Grouping(self._filtering, self._recordings.read, reports, form).estimates(rows)
         with closing(Waiter()) as waiter, stopping_on_signals([waiter]):
             outbox = Outbox(waiter)
             if checkpoint:

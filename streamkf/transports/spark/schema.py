@@ -1,10 +1,6 @@
-"""The output record as columns. Spark parses the very JSON that `streamkf run` writes."""
-
-from dataclasses import replace
+"""The output record as a Spark schema."""
 
 import numpy as np
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as sql
 from pyspark.sql.types import (
     DataType,
     DoubleType,
@@ -21,7 +17,7 @@ from streamkf.filters.settings import Settings
 from streamkf.formats import Selection
 from streamkf.formats.fields.schema import wanted_channels
 from streamkf.formats.output.encoder import nested_entries
-from streamkf.records import Estimates, Field, Kind, Layout, Readings
+from streamkf.records import Field, Kind, Layout, Readings
 from streamkf.transports.spark.buckets import Filtering
 
 
@@ -40,14 +36,7 @@ def layout_of(filtering: Filtering, selection: Selection) -> Layout | None:
     return (engine.process(trial) + engine.finish())[0].layout
 
 
-def with_calendar_times(block: Estimates) -> Estimates:
-    """A column has one type, so a numeric time is written as the moment that it was taken for."""
-    return replace(block, stamps=[None] * len(block))
-
-
-def as_columns(
-    messages: DataFrame, layout: Layout | None, settings: Settings, time: DataType | None
-) -> DataFrame:
+def record_schema(layout: Layout | None, settings: Settings, time: DataType | None) -> StructType:
     """`time` is the type of times that stay as they came: numbers, or timestamps with no zone."""
     kinds = {
         Kind.TEXT: StringType(),
@@ -68,7 +57,4 @@ def as_columns(
     rules = tuple(rule.text for rule in settings.alerts)
     widest = Layout((), (), (), flags=True, interval=True, distance=True, alerts=rules)
     nested = nested_entries(layout or widest)
-    schema = StructType([StructField(name, type_of(own)) for name, own in nested.items()])
-    options = {"mode": "FAILFAST", "timestampNTZFormat": "yyyy-MM-dd'T'HH:mm:ss[.SSSSSS]'Z'"}
-    record = sql.from_json(messages["payload"].cast("string"), schema, options)
-    return messages.select(sql.inline(sql.array(record)))  # parses once, not once a column
+    return StructType([StructField(name, type_of(own)) for name, own in nested.items()])

@@ -29,14 +29,11 @@ class ParquetEncoder(Encoder):
     def encode(self, block: Estimates) -> bytes:
         if not len(block):
             return b""
-        columns = [_column(block, field, member) for field, member in entries(block.layout)]
+        columns = [entry_array(block, field, member) for field, member in entries(block.layout)]
         batch = pa.record_batch(columns, column_names(block.layout))
         for field in batch.schema:
             self._types[field.name] = _wider(self._types.get(field.name, pa.null()), field.type)
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, batch.schema) as writer:
-            writer.write(batch)
-        self._sizes.append(self._spool.write(sink.getvalue()))
+        self._sizes.append(self._spool.write(serialised(batch)))
         return _MAGIC if len(self._sizes) == 1 else b""
 
     def close(self) -> bytes:
@@ -64,7 +61,16 @@ class ParquetEncoder(Encoder):
                 group, rows = [], 0
 
 
-def _column(block: Estimates, field: Field, member: str | None) -> Any:
+def serialised(table: Any) -> bytes:
+    """A table or a record batch as an Arrow IPC stream."""
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write(table)
+    return bytes(sink.getvalue())
+
+
+def entry_array(block: Estimates, field: Field, member: str | None) -> Any:
+    """One of the `entries` in Arrow, with null for what is absent."""
     column = entry_column(block, field, member)
     if field.labels:
         return pa.array(field.labels).take(column)
