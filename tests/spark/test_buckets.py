@@ -77,10 +77,13 @@ def test_the_cuts_make_no_difference(seed, files, per_batch, buckets, lag, reord
     assert in_batches(batches, filtering, LEVEL) == expected
 
 
-def test_states_of_version_1_carry_on():
+@pytest.mark.parametrize("version", ["v1", "v1-zstd"])
+def test_stored_states_carry_on(version):
     """They were saved after the first file. They also fix the bucket that each key belongs in."""
     fixtures = Path(__file__).parent / "fixtures"
-    states = {index: (fixtures / f"bucket-{index}-v1.bin").read_bytes() for index in range(2)}
+    states = {
+        index: (fixtures / f"bucket-{index}-{version}.bin").read_bytes() for index in range(2)
+    }
     rows = [(f"river/{key}", START + t, key + t / 8) for t in range(12) for key in range(2, 6)]
     files = recordings(as_messages(rows), 2)
     filtering = Filtering(MODEL, Settings(reorder=2.0), 2)
@@ -106,6 +109,24 @@ def test_a_key_keeps_its_channels_from_batch_to_batch():
     records = in_batches([[content] for content in files], filtering, Selection())
     assert [list(record["reading"]) for record in records] == [["temp", "wind"]] * 300
     assert records == at_once(b"".join(files), filtering, Selection())
+
+
+def test_parcels_are_joined_and_keep_which_times_are_of_arrival():
+    payloads = [
+        {"level": t} if 20 <= t < 50 else {"time": START + t, "level": t} for t in range(60)
+    ]
+    messages = [Message("g", json.dumps(p).encode(), 0.0) for t, p in enumerate(payloads)]
+    files, folder = recordings(messages, 6), Recordings(LEVEL, ReadOptions(), 1)
+    parcels = [
+        (str(index), 0, *parcel)
+        for index, content in enumerate(files)
+        for _, *parcel in folder.cut(str(index), content, Report())
+    ]
+    rows = pd.DataFrame(parcels, columns=["file", "part", "decoded", "data"])
+    blocks = list(folder.read([rows], {}, print))
+    arrived = [None if block.arrived is None else block.arrived.tolist() for block in blocks]
+    assert arrived == [None, [True] * 30, None]
+    assert [value for block in blocks for value in block.values[:, 0]] == [*range(60)]
 
 
 def test_a_key_field_brings_topics_together():
@@ -166,6 +187,14 @@ def test_state_is_refused_under_other_terms(later, damage, message):
     state = Bucket(Filtering(MODEL, Settings(), 4)).state()
     with pytest.raises(CheckpointError, match=message):
         Bucket(later, state + damage)
+
+
+def test_a_state_that_is_cut_short_is_damaged():
+    filtering = Filtering(MODEL, Settings(), 4)
+    state = Bucket(filtering).state()
+    for size in range(len(state)):
+        with pytest.raises(CheckpointError, match="damaged"):
+            Bucket(filtering, state[:size])
 
 
 def test_the_deepest_cause_of_a_spark_error_is_told():

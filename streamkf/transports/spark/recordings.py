@@ -9,11 +9,14 @@ import logging
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress, groupby, islice
+from operator import itemgetter
 from typing import Any
 from urllib.parse import unquote
 
 import msgpack
+import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
@@ -27,9 +30,10 @@ from streamkf.formats.sniffing import sniff
 from streamkf.formats.text.decoding import Text
 from streamkf.formats.text.source import ByteSource
 from streamkf.formats.times.ordering import pack_readings, unpack_readings
-from streamkf.records import Readings
+from streamkf.records import Readings, joined
 from streamkf.transports.folder import LARGEST_FILE
 from streamkf.transports.spark.buckets import KnownChannels
+from streamkf.transports.spark.garbage import collecting_seldom
 from streamkf.transports.spark.grouping import BUCKET
 from streamkf.transports.spark.reports import Report, Reports
 
@@ -37,6 +41,7 @@ _FILES = "path string, modificationTime timestamp, length long, content binary"
 _PARCELS = {BUCKET: "int", "file": "string", "part": "long", "decoded": "boolean", "data": "binary"}
 _PARCEL_ROWS = 256  # Spark hands over up to 10,000 parcels at once, however large they are
 _CHUNK = 2_000  # parcels at a time
+_JOINED = 64  # parcels in a block of readings
 # Spark holds a file whole, many times over. The recorder's files can run a little past their size.
 _MOST_BYTES = LARGEST_FILE * 5 // 4
 
@@ -62,7 +67,7 @@ class Recordings:
     def rows(self, spark: SparkSession, glob: str, reports: Reports, *, stream: bool) -> DataFrame:
         def cut(chunks: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
             parcels: list[Any] = []
-            with reports.gathering() as report:
+            with collecting_seldom(), reports.gathering() as report:
                 for files in chunks:
                     for path, content in zip(files["path"], files["content"], strict=True):
                         report.counts["files"] += 1
@@ -107,7 +112,8 @@ class Recordings:
     def _cut_messages(self, text: Text, reject: Reject) -> Iterator[_BucketPart]:
         for messages, lines in read_recording(text, reject):
             for bucket, rows in self._by_bucket([message.topic for message in messages]):
-                yield bucket, False, msgpack.packb([(lines[row], *messages[row]) for row in rows])
+                columns = zip(*[messages[row] for row in rows], strict=True)
+                yield bucket, False, msgpack.packb(([lines[row] for row in rows], *columns))
         if text.source.cut_short:
             reject(text.name, "the gzip file is cut short")
 
@@ -122,18 +128,33 @@ class Recordings:
     def read(
         self, chunks: Iterable[pd.DataFrame], known: KnownChannels, reject: Reject
     ) -> Iterator[Readings]:
+        return _longer_blocks(self._blocks(chunks, known, reject))
+
+    def _blocks(
+        self, chunks: Iterable[pd.DataFrame], known: KnownChannels, reject: Reject
+    ) -> Iterator[Readings]:
         decoder = MessageDecoder(self.selection, self.options, reject)
         decoder.channels_by_key.update(known)
-        parcels = pd.concat(chunks).sort_values(["file", "part"])
-        for name, decoded, data in parcels[["file", "decoded", "data"]].itertuples(index=False):
+        columns = itemgetter("file", "part", "decoded", "data")
+        parcels = (parcel for chunk in chunks for parcel in zip(*columns(chunk), strict=True))
+        for name, _, decoded, data in sorted(parcels):
             if decoded:
                 yield unpack_readings(data)
                 continue
-            rows = msgpack.unpackb(data)
+            lines, topics, payloads, arrivals = msgpack.unpackb(data)
+            messages = list(map(Message, topics, payloads, arrivals))
             if self.is_own:
-                rows = [row for row in rows if not self.is_own(row[1], row[2])]
-            messages, lines = [Message(*row[1:]) for row in rows], [row[0] for row in rows]
+                kept = [not own for own in map(self.is_own, topics, payloads)]
+                messages, lines = list(compress(messages, kept)), list(compress(lines, kept))
             yield from decoder.decode_recorded(
                 messages, lines, codecs()["recording"].place_in(name)
             )
         known.update(decoder.channels_by_key)
+
+
+def _longer_blocks(blocks: Iterable[Readings]) -> Iterator[Readings]:
+    """The engine pays for each block, and the more buckets there are, the shorter is a parcel."""
+    for _, alike in groupby(blocks, lambda block: (block.channels, block.arrived is None)):
+        while some := list(islice(alike, _JOINED)):
+            arrived = [block.arrived for block in some if block.arrived is not None]
+            yield replace(joined(some), arrived=np.concatenate(arrived) if arrived else None)
