@@ -113,3 +113,32 @@ def test_the_compiled_parser_changes_nothing(first_time, changes):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(Assembler, "parser", lambda *_: None)
             assert outcome() == with_lane
+
+
+FIX = {"time": 5, "lat": 52.1, "lon": 4.3, "acc": 3, "hdop": 1.2, "speed_kmh": 36, "alt": 7.5}
+LEVELS = {"time": 5, "level": 1.5, "flow": 2, "temperature": 3.5}
+
+
+@pytest.mark.parametrize("usual", [FIX, LEVELS], ids=["positions", "levels"])
+@given(st.data())
+def test_nor_does_it_for_records_that_change_shape(usual, data):
+    names = st.sampled_from(list(usual)[1:])
+    cells = CELLS | st.sampled_from([-1, 90.5, 200.0, -400, "52.1N"])
+    changes = data.draw(st.lists(st.tuples(names, cells, st.sets(names, max_size=1)), max_size=20))
+    records = [usual] * 3
+    for name, cell, absent in changes * 2:
+        records += [{n: v for n, v in (usual | {name: cell}).items() if n not in absent}, usual]
+    text = "\n".join(map(json.dumps, records))
+
+    def outcome():
+        try:
+            found = read(text)
+        except StreamkfError as error:
+            return str(error)
+        stated = ("sigmas", "dilutions", "speeds", "elevations")
+        return found.rows, found.bad, [repr(found.column(name).tolist()) for name in stated]
+
+    compiled = outcome()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Assembler, "parser", lambda *_: None)
+        assert outcome() == compiled

@@ -71,12 +71,7 @@ class Assembler:
     ) -> Channels:
         """Add one record, or raise BadRecord and add nothing."""
         known = self.known.get(key)
-        settled = not schema.position or (known == POSITION_CHANNELS and schema.is_a_fix)
-        anew = (
-            not settled
-            and self._watches_place(schema)
-            and self.survey.see_place(schema, cells, key)
-        )
+        anew = self._watches_place(schema, known) and self.survey.see_place(schema, cells, key)
         channels = self._widened(schema, known, key) if known else self.choose(schema, key)
         if anew and known:  # a station may prove to be a vehicle, or a vehicle a station
             again = self.choose(schema, key)
@@ -130,25 +125,29 @@ class Assembler:
     def parser(self, schema: Schema, shape: object, channels: Channels) -> FixedSchemaParser | None:
         """A compiled stand-in for `add`, for a schema that is simple enough."""
         columns, numbers = schema.columns(channels), self.context.numbers
-        indexes = [index for index in (*columns.indexes, *schema.inputs) if index is not None]
+        indexes = (*columns.indexes, *schema.inputs)
         time = (-1, None) if schema.clock is None else schema.clock.plain
         if (
             time is None
-            or len(indexes) < len(channels) + len(schema.inputs)
+            or columns.indexes.count(None) == len(channels)
             or len(schema.keys) > 1
+            or self._watches_place(schema, channels)
+            or not all(axis.is_plain for axis in columns.degrees)
+            or any(len(stated.indexes) > 1 for stated in columns.stated)
         ):
             return None
-        if (
-            channels == POSITION_CHANNELS
-            or columns.sigma is not None
-            or self._watches_place(schema)
-        ):
-            return None
+        accuracies = (
+            ("sigmas", columns.sigma, columns.sigma_scale),
+            ("dilutions", columns.dilution, 1.0),
+        )
         return FixedSchemaParser(
             shape=shape,
             size=len(schema.names),
             channels=channels,
             columns=indexes,
+            is_position=bool(columns.degrees),
+            accuracies=[(name, index, by) for name, index, by in accuracies if index is not None],
+            stated=[(name, index, scale) for name, (index,), scale in columns.stated],
             sentinels=numbers.sentinels.union(*(schema.sentinels.get(i, ()) for i in indexes)),
             read_text=numbers.decimal != ",",
             time=time[0],
@@ -173,8 +172,9 @@ class Assembler:
             blocks = _in_order_of_lines(blocks)
         return ready + blocks
 
-    def _watches_place(self, schema: Schema) -> bool:
-        return bool(schema.position) and not (self.wanted or self.survey.usual_places)
+    def _watches_place(self, schema: Schema, known: Channels | None) -> bool:
+        settled = not schema.position or (known == POSITION_CHANNELS and schema.is_a_fix)
+        return not (settled or self.wanted or self.survey.usual_places)
 
     def _numbers(
         self, schema: Schema, columns: ChannelPlaces, cells: Sequence[Any], key: str

@@ -1,6 +1,7 @@
 """The common case of reading, compiled: runs of records that share one shape."""
 
 from cpython.conversion cimport PyOS_string_to_double
+from cpython.datetime cimport PyDateTime_Check, import_datetime
 from cpython.dict cimport PyDict_Next
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.object cimport PyObject
@@ -8,21 +9,18 @@ from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.math cimport NAN, fabs, isfinite
 from libc.string cimport memcmp, strncmp
 
+from streamkf.formats.fields.row_buffer cimport RowBuffer
+from streamkf.formats.fields.scan_number cimport Scanned, scan_number
 from streamkf.formats.times.iso cimport (
     LARGEST_STAMP, PyUnicode_AsUTF8AndSize, PyUnicode_IS_ASCII, epoch_seconds, parse_iso,
 )
-
-cdef extern from "streamkf/formats/fields/scan_number.h":
-    ctypedef struct Scanned:
-        const char* end
-        bint whole, exact
-        double value
-    Scanned scan_number(const char* text) noexcept
 
 cdef enum Use:
     UNUSED, NUMBER, LABEL
 
 cdef object ABSENT = NAN
+
+import_datetime()
 
 
 cdef object _boxed(const char* text, Scanned number, bint keep_whole):
@@ -51,38 +49,48 @@ cdef object _plain_number(str value, bint keep_whole):
     return _boxed(text, number, keep_whole) if number.end == stop else None
 
 
+cdef bint _is_usual_position(double latitude, double longitude) noexcept:
+    """Or absent. The general reader refuses any other, or brings its longitude round."""
+    return not (fabs(latitude) > 90 or fabs(longitude) > 180)
+
+
 cdef class FixedSchemaParser:
     """Adds records to a buffer for as long as nothing about them needs a decision.
 
     A shape is None for a single value, a list of shapes for an array, and a tuple of (name, shape)
     for an object. Cells are the single values in order; `columns`, `time` and `key` index them.
+    A column is None if the records lack it. `accuracies` and `stated` list (a column of `Readings`,
+    its cell, a scale): an accuracy is divided by its scale, and what a fix states is multiplied.
     """
 
     cdef object shape, channels, default_key, sentinels
     cdef dict known
-    cdef list columns, pieces, held
+    cdef list columns, accuracies, stated, pieces, held
     cdef bytes uses
-    cdef Py_ssize_t time, key, filled
-    cdef bint numeric_time, naive_is_utc, read_text
+    cdef Py_ssize_t width, time, key, filled
+    cdef bint numeric_time, naive_is_utc, read_text, is_position
     cdef double per_second, least_sentinel
     cdef PyObject** cells
 
     def __cinit__(
-        self, *, shape, size, channels, columns, sentinels, read_text,
+        self, *, shape, size, channels, columns, is_position, accuracies, stated, sentinels, read_text,
         time, per_second, naive_is_utc, key, default_key, known,
     ):
         if not all(-1 <= index < size for index in (time, key)):
             raise IndexError("the time or key is outside the shape")
-        if not all(0 <= index < size for index in columns):
+        numeric = [*columns, *(index for _, index, _ in (*accuracies, *stated))]
+        if not all(0 <= index < size for index in numeric if index is not None):
             raise IndexError("a column is outside the shape")
-        self.shape, self.channels, self.columns = shape, channels, list(columns)
+        self.shape, self.channels, self.columns = shape, channels, numeric
+        self.width = len(columns)
+        self.is_position, self.accuracies, self.stated = is_position, accuracies, stated
         self.sentinels, self.read_text = frozenset(sentinels), read_text
         self.least_sentinel = min(map(abs, self.sentinels), default=0)
         self.time, self.naive_is_utc = time, naive_is_utc
         self.numeric_time, self.per_second = per_second is not None, per_second or 0
         self.key, self.default_key, self.known = key, default_key, known
         uses = bytearray(size)
-        for index in columns:
+        for index in {*numeric} - {None}:
             uses[index] = NUMBER
         for index in {time, key} - {-1}:
             uses[index] = LABEL
@@ -193,9 +201,23 @@ cdef class FixedSchemaParser:
             return None
         return cell if isfinite(number) else ABSENT
 
+    cdef _note(self, list numbers, Py_ssize_t first, RowBuffer buffer):
+        """Move the numbers from `first` on, which are no channels, to their own columns."""
+        cdef Py_ssize_t at = first
+        cdef double value, scale
+        for name, _, scale in self.accuracies:
+            value, at = <double>numbers[at] / scale, at + 1
+            if value > 0:
+                buffer.note(name, value)
+        for name, _, scale in self.stated:
+            value, at = <double>numbers[at] * scale, at + 1
+            if value == value:
+                buffer.note(name, value)
+        del numbers[first:]
+
     def run(
-        self, list records, Py_ssize_t start, Py_ssize_t first_line, buffer, arrival,
-        decode=None, topic=None,
+        self, list records, Py_ssize_t start, Py_ssize_t first_line, RowBuffer buffer not None,
+        arrival, decode=None, topic=None,
     ):
         """Take records from `start` on. Returns the index of the first one that was not taken.
 
@@ -229,7 +251,9 @@ cdef class FixedSchemaParser:
             stamp = None
             if self.time >= 0:
                 cell = <object>self.cells[self.time]
-                if self.numeric_time:
+                if PyDateTime_Check(cell):
+                    seconds = cell.timestamp()
+                elif self.numeric_time:
                     stamp = _plain_number(cell, True) if type(cell) is str else cell
                     if type(stamp) is not float and type(stamp) is not int:
                         return row
@@ -246,11 +270,17 @@ cdef class FixedSchemaParser:
                     return row
             before = len(numbers)
             for column in self.columns:
-                number = self._number(<object>self.cells[<Py_ssize_t>column])
+                cell = None if column is None else <object>self.cells[<Py_ssize_t>column]
+                number = self._number(cell)
                 if number is None:
                     del numbers[before:]
                     return row
                 numbers.append(number)
+            if self.is_position and not _is_usual_position(numbers[before], numbers[before + 1]):
+                del numbers[before:]
+                return row
+            if len(self.columns) > self.width:
+                self._note(numbers, before + self.width, buffer)
             keys.append(key)
             times.append(seconds)
             stamps.append(stamp)

@@ -123,6 +123,11 @@ class Degrees:
         self._hemisphere = find_any(_HEMISPHERES[axis], names)
         self._scale = 1e7 if re.search("(E7|_i)$", names[index]) else 1.0
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether a number in its cell, if within range, is the degrees as it stands."""
+        return self._hemisphere is None and self._scale == 1
+
     def read(self, cells: Sequence[Any]) -> float:
         degrees = self._read_cell(cells[self._index])
         if self._hemisphere is not None and str(cells[self._hemisphere]).strip() in ("S", "W"):

@@ -9,8 +9,6 @@ from streamkf.records import Readings, Stamp
 
 
 class RowBuffer:
-    __slots__ = ("arrived", "by_row", "keys", "lines", "numbers", "stamps", "times")
-
     def __init__(self) -> None:
         self.keys: list[str] = []
         self.times: list[float] = []
@@ -18,17 +16,24 @@ class RowBuffer:
         self.numbers: list[float] = []  # each row's channels, then its control inputs
         self.arrived: list[bool] = []
         self.lines: list[int] = []
-        self.by_row: dict[str, dict[int, float]] = {}  # columns of `Readings` that few rows have
+        self.optional: dict[
+            str, list[float]
+        ] = {}  # optional columns of `Readings`, up to a last value
 
     def note(self, column: str, value: float) -> None:
         """For the row that is added next."""
-        self.by_row.setdefault(column, {})[len(self.keys)] = value
+        if column not in self.optional:
+            self.optional[column] = []
+        values = self.optional[column]
+        while len(values) < len(self.keys):
+            values.append(np.nan)
+        values.append(value)
 
     def block(self, channels: tuple[str, ...]) -> Readings:
         rows, width = len(self.keys), len(channels)
         numbers = np.fromiter(self.numbers, np.float64, len(self.numbers)).reshape(rows, -1)
         has_inputs = numbers.shape[1] > width
-        sparse: dict[str, Any] = {name: _spread(own, rows) for name, own in self.by_row.items()}
+        sparse: dict[str, Any] = {name: _padded(own, rows) for name, own in self.optional.items()}
         return Readings(
             self.keys,
             np.fromiter(self.times, np.float64, rows),
@@ -42,7 +47,7 @@ class RowBuffer:
         )
 
 
-def _spread(by_row: dict[int, float], rows: int) -> Floats:
+def _padded(values: list[float], rows: int) -> Floats:
     column = np.full(rows, np.nan)
-    column[list(by_row)] = list(by_row.values())
+    column[: len(values)] = np.fromiter(values, np.float64, len(values))
     return column

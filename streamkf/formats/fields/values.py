@@ -39,6 +39,7 @@ _MOST_SCHEMAS = 1024
 _MOST_ANNOUNCED = 20
 
 Placed = tuple[int, Any, str | None]  # a value, after its line and before its topic
+_Sample = tuple[Schema, Channels, Any]  # a record, after how it was read
 
 
 def _warn_of_absent_fields(schema: Schema, selection: Selection) -> None:
@@ -74,7 +75,8 @@ class ValueReader:
         self._samples: dict[str, list[Any]] = defaultdict(list)
         self._schemas: dict[tuple[tuple[str, ...], bool], Schema] = {}
         self._parsers: dict[tuple[Schema, Channels, int], FixedSchemaParser | None] = {}
-        self._last: tuple[Schema, Channels, Any] | None = None
+        self._last: _Sample | None = None
+        self._by_shape: dict[object, tuple[FixedSchemaParser, _Sample]] = {}
         self._announced: set[Channels] = set()
         self._matched = False
         self._previewed = False
@@ -149,7 +151,7 @@ class ValueReader:
                 self.refuse(first_line + row, str(error))
                 value = Skip
             if value is not Skip:
-                self.add(value, first_line + row, None, arrival)
+                self.add_message(value, first_line + row, None, arrival)
                 parser = self._last and self._parser(*self._last)
                 if (
                     as_json
@@ -162,12 +164,21 @@ class ValueReader:
             row += 1
 
     def add_message(self, value: Any, line: int, topic: str | None, arrival: float | None) -> None:
-        """The same as `add`, and quicker while messages keep one shape."""
-        if self._last is not None and topic and (parser := self._parser(*self._last)):
-            buffer = self._assembler.buffer(self._last[1])
+        """The same as `add`, and quicker for a value of a shape that has come before."""
+        names = tuple(value) if type(value) is dict else None
+        found = len(self._context.found_keys)
+        if known := self._by_shape.get((names, topic is not None, found)):
+            parser, sample = known
+            buffer = self._assembler.buffer(sample[1])
             if parser.run([value], 0, line, buffer, arrival, None, topic):
+                self._last = sample
                 return
         self.add(value, line, topic, arrival)
+        last = self._last
+        if last and last[2] is value and (new := self._parser(*last)):
+            if len(self._by_shape) >= _MOST_SCHEMAS:
+                self._by_shape.clear()
+            self._by_shape[names, last[0].on_topic, found] = new, last
 
     def add(self, value: Any, line: int, topic: str | None, arrival: float | None) -> None:
         try:
