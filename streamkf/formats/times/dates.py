@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from streamkf.formats.problems import Ambiguous, BadRecord, shown
-from streamkf.formats.times.iso import day_start, iso_seconds
+from streamkf.formats.times.iso import clock_seconds, day_start, iso_seconds
 from streamkf.formats.times.spellings import respelled
 from streamkf.formats.times.zones import find_zone
 
@@ -65,10 +65,10 @@ def _read_clock(text: str) -> tuple[float, tzinfo | None] | None:
         if hour > 12:
             return None
         hour = hour % 12 + (12 if match[8] in "Pp" else 0)
-    seconds = 3600 * hour + 60 * minute + second
+    seconds = clock_seconds(hour, minute, second)
     # Go writes "+0100 CET": the offset is the exact part.
     zone = match[9] and (find_zone(match[9]) or find_zone(match[9].split()[0]))
-    if minute > 59 or second >= 61 or seconds > DAY or (match[9] and not zone):
+    if math.isnan(seconds) or (match[9] and not zone):
         return None
     return seconds, zone or None
 

@@ -7,5 +7,6 @@ cdef extern from *:
 
 
 cpdef double day_start(long year, long month, long day) noexcept
+cpdef double clock_seconds(double hour, double minute, double second) noexcept
 cdef double parse_iso(str value, bint* zoned) except? -1
 cpdef double epoch_seconds(double stamp, double per_second) noexcept

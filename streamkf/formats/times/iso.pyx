@@ -25,6 +25,12 @@ cpdef double day_start(long year, long month, long day) noexcept:
     return (day - 719469) * 86400.0
 
 
+cpdef double clock_seconds(double hour, double minute, double second) noexcept:
+    """Seconds since midnight, up to 24:00 and with a leap second; NaN if no clock shows this."""
+    cdef double seconds = 3600 * hour + 60 * minute + second
+    return NAN if minute > 59 or second >= 61 or seconds > 86400 else seconds
+
+
 cdef double parse_iso(str value, bint* zoned) except? -1:
     cdef Py_ssize_t size, at = 16
     cdef int hour, minute, second = 0, hours, minutes = 0

@@ -25,7 +25,7 @@ def _matches_head(head: Head) -> bool:
     return sentences > 1 or (sentences == 1 and (head.votes["csv"] < 20 or head.binary))
 
 
-# pynmea2 is imported only for a receiver.
+# The reader is imported only for a receiver.
 def _read(input: Input) -> Iterator[Readings]:
     from streamkf.formats.codecs.nmea.reader import read_receiver
 

@@ -4,17 +4,17 @@ import math
 import re
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from math import hypot, inf
 from typing import Any
 
+from streamkf.formats.codecs.nmea import framing, sentences
 from streamkf.formats.codecs.nmea.sentences import (
+    KINDS,
     MEASURED,
     RECKONED,
     SIMULATED,
     Sentence,
-    find_sentences,
-    parse_sentence,
 )
 from streamkf.formats.fields.positions import RADIUS_68, RADIUS_95
 from streamkf.formats.fields.values import ValueReader
@@ -24,10 +24,10 @@ from streamkf.formats.times.dates import DAY, read_date
 from streamkf.records import RANGE_ERROR
 
 REPORT = re.compile(r'[{,] ?"class": ?"TPV"')
-_FIELDS = ("time", "lat", "lon", "alt", "speed", "course", "hdop", "sigma")
-_PRECISION = ("GLL", "RMC", "GNS", "GGA")  # rising: a receiver may round the first ones
-_ROLLOVER = 1024 * 7 * DAY  # receivers count weeks in ten bits
-_ACCURACY_LASTS = 10.0  # seconds, for fixes that state none
+_NO_FIELDS = dict.fromkeys(("time", "lat", "lon", "alt", "speed", "course", "hdop", "sigma"))
+_PRECISION = {"GLL": 0, "RMC": 1, "GNS": 2, "GGA": 3}  # a receiver may round the first ones
+ROLLOVER = 1024 * 7 * DAY  # receivers count weeks in ten bits
+ACCURACY_LASTS = 10.0  # seconds, for fixes that state none
 _LOGGED = re.compile(
     r"(\d{4}[-/]\d\d[-/]\d\d[T ,]\d\d:\d\d:\d\d)|\b(1\d{9})(?:\d{3}){0,3}\b", re.ASCII
 )
@@ -38,16 +38,16 @@ _GPSD_HDOP = re.compile(r'"class": ?"SKY".*?"hdop": ?(\d{1,3}(?:\.\d+)?)')
 _GPSD_RANGE_ERRORS = (19.0, 4.75)  # metres of `eph` at an HDOP of 1: plain, and differential
 
 
-@dataclass
 class _Epoch:
-    instant: Any  # a time of day for NMEA; a device and a time for gpsd
-    line: int
-    fields: dict[str, Any] = field(default_factory=dict)
-    kinds: set[str] = field(default_factory=set)
-    precision: int = -1  # of the sentence that gave the position
-    sent: bool = False
-    rounded: bool = False  # its time of day came with no fraction
-    origin: str = MEASURED
+    def __init__(self, instant: Any, line: int) -> None:
+        self.instant = instant  # a time of day for NMEA; a device and a time for gpsd
+        self.line = line
+        self.fields: dict[str, Any] = _NO_FIELDS.copy()
+        self.kinds: set[str] = set()
+        self.precision = -1  # of the sentence that gave the position
+        self.sent = False
+        self.rounded = False  # its time of day came with no fraction
+        self.origin = MEASURED
 
 
 class Receiver:
@@ -62,7 +62,8 @@ class Receiver:
         self._accuracy: dict[str, tuple[float, float]] = {}  # the last value and its time of day
         self._near: float | None = None  # a recent time by the receiver's calendar
         self._outside: float | None = None  # a recent time by a logger's or the broker's
-        self._recent: deque[object] = deque(maxlen=32)
+        self._recent: deque[float] = deque(maxlen=32)  # the times of the last fixes
+        self._latest = -inf  # of any fix
         self._undated = 0.0
         self._checksums = self._has_rmc_date = self._has_measured = False
         self._devices: dict[str, Any] = {}  # gpsd's, with the time last sent
@@ -79,37 +80,43 @@ class Receiver:
 
     def learn_date(self, line: str) -> bool:
         """Take the date from a later line, for the fixes that come before it."""
-        for text, _ in find_sentences(line) if "RMC" in line or "ZDA" in line else ():
+        for frame in framing.find_frames(line, ("RMC", "ZDA")):
             with suppress(BadRecord):
-                self._take_date(parse_sentence(text))
+                self._take_date(sentences.parse_sentence(frame))
         return self._near is not None
 
     def feed(self, line: str, number: int, arrival: float | None = None) -> None:
-        if report := REPORT.search(line):
+        from_gpsd = '"' in line  # far quicker to look for than a report
+        report = REPORT.search(line) if from_gpsd else None
+        sky = _GPSD_HDOP.search(line) if from_gpsd and not report else None
+        if report:
             try:
                 self._report(_object_at(line, report.start()), number)
             except BadRecord as error:
                 self._reader.refuse(number, str(error))
-        elif sky := _GPSD_HDOP.search(line):
+        elif sky:
             self._hdops.append(float(sky[1]))
         elif not self.through_gpsd:
-            sentences = list(find_sentences(line))
-            logged = _logged_time(line) if sentences else None
-            for text, checked in sentences:
-                try:
-                    if self._checksums and not checked:
-                        raise BadRecord("the sentence is cut short before its checksum")
-                    sentence = parse_sentence(text)
-                except BadRecord as error:
-                    self._reader.refuse(number, str(error))
-                    continue
-                self._checksums = checked
-                self._sentence(sentence, number)
-                self._outside = logged or arrival or self._outside
+            self._sentences_in(line, number, arrival)
+
+    def _sentences_in(self, line: str, number: int, arrival: float | None) -> None:
+        frames = framing.find_frames(line, KINDS)
+        logged = _logged_time(line) if frames and not frames[0].is_whole_line() else None
+        for frame in frames:
+            try:
+                if self._checksums and not frame.has_checksum:
+                    raise BadRecord("the sentence is cut short before its checksum")
+                sentence = sentences.parse_sentence(frame)
+            except BadRecord as error:
+                self._reader.refuse(number, str(error))
+                continue
+            self._checksums = frame.has_checksum
+            self._sentence(sentence, number)
+            self._outside = logged or arrival or self._outside
 
     def flush(self) -> None:
         epoch = self._epoch
-        if epoch is None or epoch.sent or "lat" not in epoch.fields:
+        if epoch is None or epoch.sent or epoch.fields["lat"] is None:
             return
         epoch.sent, topic = True, self._topic
         self._has_measured |= epoch.origin == MEASURED
@@ -118,20 +125,24 @@ class Receiver:
             self.without_fix += 1
             return
         self.fixes += 1
-        fix = dict.fromkeys(_FIELDS) | epoch.fields
+        fix = epoch.fields
         if self.through_gpsd:
             device, self._devices[epoch.instant[0]] = epoch.instant
             if device != next(iter(self._devices)):
                 topic = device if topic is None else f"{topic}/{device}"
         else:
-            fix["time"] = self._time_at(epoch.instant)
-            if fix["time"] in self._recent:  # a logger wrote part of its buffer twice
-                return
-            self._recent.append(fix["time"])
+            of_day = epoch.instant
+            seconds = self._time_at(of_day)
+            if seconds <= self._latest and seconds in self._recent:
+                return  # a logger wrote part of its buffer twice
+            self._recent.append(seconds)
+            self._latest = max(self._latest, seconds)
+            fix["time"] = seconds if self._near is None else _1970 + timedelta(0, seconds)
             for name, (value, when) in self._accuracy.items():
-                if abs((epoch.instant - when + DAY / 2) % DAY - DAY / 2) <= _ACCURACY_LASTS:
+                apart = abs(of_day - when)
+                if min(apart, DAY - apart) <= ACCURACY_LASTS:
                     fix[name] = value
-        self._reader.add(fix, epoch.line, topic, None)
+        self._reader.add_message(fix, epoch.line, topic, None)
 
     def _open(self, instant: Any, line: int) -> _Epoch:
         if self._epoch is None or self._epoch.instant != instant:
@@ -148,8 +159,8 @@ class Receiver:
                 self._take_accuracy(sentence, self._epoch.instant)
         elif sentence.position is None and sentence.kind != "GST":
             self.without_fix += 1
-        elif sentence.of_day is not None:
-            epoch = self._epoch_of(sentence, round(sentence.of_day, 3), line)
+        elif not math.isnan(sentence.of_day):
+            epoch = self._epoch_of(sentence, _to_the_millisecond(sentence.of_day), line)
             epoch.kinds.add(sentence.kind)
             self._kinds.add(sentence.kind)
             self._take_date(sentence)
@@ -157,8 +168,8 @@ class Receiver:
             epoch.fields.update(sentence.fields)
             if sentence.origin != MEASURED:
                 epoch.origin = sentence.origin
-            if sentence.position and _PRECISION.index(sentence.kind) > epoch.precision:
-                epoch.precision = _PRECISION.index(sentence.kind)
+            if sentence.position and _PRECISION[sentence.kind] > epoch.precision:
+                epoch.precision = _PRECISION[sentence.kind]
                 epoch.fields["lat"], epoch.fields["lon"] = sentence.position
 
     def _epoch_of(self, sentence: Sentence, of_day: float, line: int) -> _Epoch:
@@ -174,9 +185,9 @@ class Receiver:
         return epoch
 
     def _take_date(self, sentence: Sentence) -> None:
-        if sentence.midnight is None or sentence.of_day is None:
-            return
         moment = sentence.midnight + sentence.of_day
+        if math.isnan(moment):
+            return
         if self._near is not None and sentence.of_day < 1 and abs(moment + DAY - self._near) < 2:
             return  # the date turns a moment after the clock
         if sentence.kind == "RMC" or not self._has_rmc_date:  # ZDA is sent before there is a fix
@@ -188,8 +199,8 @@ class Receiver:
             if value := sentence.fields.get(name):
                 self._accuracy[name] = value, of_day
 
-    def _time_at(self, of_day: float) -> datetime | float:
-        """With no date from anywhere, seconds since the first midnight."""
+    def _time_at(self, of_day: float) -> float:
+        """Seconds since 1970, or with no date from anywhere since the first midnight."""
         if self._near is None and self._outside is not None:
             self._near = of_day + DAY * round((self._outside - of_day) / DAY)
         near = self._undated if self._near is None else self._near
@@ -200,9 +211,9 @@ class Receiver:
             return self._undated
         self._near = seconds
         if self._outside is not None:
-            slip = _ROLLOVER * round((self._outside - seconds) / _ROLLOVER)
+            slip = ROLLOVER * round((self._outside - seconds) / ROLLOVER)
             seconds += slip if abs(self._outside - seconds - slip) < 2 * DAY else 0
-        return _1970 + timedelta(seconds=min(max(seconds, 0), 2e11))
+        return min(max(seconds, 0.0), 2e11)
 
     def _report(self, report: Any, line: int) -> None:
         if not self.through_gpsd:
@@ -233,6 +244,10 @@ class Receiver:
         return eph / RADIUS_68
 
 
+def _to_the_millisecond(seconds: float) -> float:
+    return seconds if seconds == math.floor(seconds) else round(seconds, 3)  # rounding is slow
+
+
 def _object_at(line: str, inside: int) -> dict[str, Any]:
     """The flat JSON object around a place in a line, whatever a logger put before or after it."""
     start, end = line.rfind("{", 0, inside + 1), line.find("}", inside)
@@ -247,7 +262,7 @@ def _sigma(report: dict[str, Any]) -> float | None:
     with suppress(KeyError, TypeError, OverflowError):
         if "eph" in report:
             return float(report["eph"] / RADIUS_95)
-        return math.hypot(report["epx"], report["epy"]) / math.sqrt(2) / 1.96
+        return hypot(report["epx"], report["epy"]) / math.sqrt(2) / 1.96
     return None
 
 

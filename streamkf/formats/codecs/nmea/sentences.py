@@ -1,125 +1,164 @@
 """The few NMEA 0183 sentences that tell a fix, its date or its accuracy."""
 
 import math
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from math import hypot, nan
 
-import pynmea2
-
+from streamkf.formats.codecs.nmea.framing import Frame
 from streamkf.formats.fields.positions import KNOT
 from streamkf.formats.problems import BadRecord, shown
-from streamkf.formats.times.dates import time_of_day
-from streamkf.formats.times.iso import day_start
+from streamkf.formats.times import iso
 
-_SENTENCE = re.compile(
-    r"\$[A-OQ-Z][A-Z0-9](?:GGA|GNS|RMC|GLL|GST|GSA|ZDA),[^$*]*(\*\w\w)?", re.ASCII
-)
+KINDS = frozenset(("GGA", "GNS", "RMC", "GLL", "GST", "GSA", "ZDA"))
 MEASURED, RECKONED, MANUAL, SIMULATED = "measured", "reckoned", "manual", "simulated"
 # By GGA's quality or another sentence's mode. Phones give quality 7, "manual", to true fixes.
 _ORIGINS = {6: RECKONED, 8: SIMULATED, "E": RECKONED, "M": MANUAL, "S": SIMULATED}
 
 
-@dataclass(frozen=True)
 class Sentence:
-    kind: str
-    of_day: float | None = None  # seconds, UTC
-    midnight: float | None = None  # of its date, in seconds since 1970
-    position: tuple[float, float] | None = None
-    fields: dict[str, float | None] = field(default_factory=dict)
-    rounded: bool = False  # its time has no fraction of a second
-    origin: str = MEASURED  # of its position
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
+        self.of_day = nan  # seconds, UTC
+        self.midnight = nan  # of its date, in seconds since 1970
+        self.position: tuple[float, float] | None = None
+        self.fields: dict[str, float | None] = {}
+        self.rounded = False  # its time has no fraction of a second
+        self.origin = MEASURED  # of its position
 
 
-def find_sentences(line: str) -> Iterator[tuple[str, bool]]:
-    """Each sentence of use in a line, whatever stands around it, and whether it has a checksum."""
-    return ((match[0].rstrip(), match[1] is not None) for match in _SENTENCE.finditer(line))
-
-
-def parse_sentence(text: str) -> Sentence:
-    """
-    >>> parse_sentence("$GNGLL,4530.000,N,00915.000,W,120000,A").position
-    (45.5, -9.25)
-    """
+def parse_sentence(frame: Frame) -> Sentence:
     try:
-        return _sentence(pynmea2.parse(text))
-    except pynmea2.ChecksumError:
-        raise BadRecord(f"the checksum of {shown(text, 24)} is wrong") from None
-    except (ValueError, IndexError, OverflowError):
-        raise BadRecord(f"{shown(text)} is not a sound NMEA sentence") from None
+        if not frame.has_checksum or frame.checksum_agrees():
+            return _sentence(frame)
+    except (ValueError, OverflowError):
+        raise BadRecord(f"{shown(frame.text())} is not a sound NMEA sentence") from None
+    raise BadRecord(f"the checksum of {shown(frame.text(), 24)} is wrong")
 
 
-def _sentence(parsed: Any) -> Sentence:
-    kind = parsed.sentence_type
+def _sentence(frame: Frame) -> Sentence:
+    kind, sentence = frame.kind, Sentence(frame.kind)
     if kind == "GSA":
-        return Sentence(kind, fields={"hdop": _number(parsed.hdop)})
-    clock = parsed.data[parsed.name_to_idx["timestamp"]]
-    found = time_of_day(clock) if re.fullmatch(r"\d{6}(\.\d+)?", clock) else None
-    if kind == "ZDA":
-        dated = found and all(parsed.data[1:4])
-        midnight = day_start(*map(int, parsed.data[3:0:-1])) if dated else math.nan
-        return Sentence(kind, found and found[0], None if math.isnan(midnight) else midnight)
-    if kind == "GST":
-        north, east = _number(parsed.std_dev_latitude), _number(parsed.std_dev_longitude)
-        sigma = math.hypot(north, east) / math.sqrt(2) if north and east else None
-        return Sentence(kind, found and found[0], fields={"sigma": sigma}, rounded="." not in clock)
-    if not _has_fix(parsed):
-        return Sentence(kind, found and found[0])
-    if found is None or parsed.lat_dir not in ("N", "S") or parsed.lon_dir not in ("E", "W"):
-        raise ValueError(kind)
-    position = _degrees(parsed.lat, parsed.lat_dir), _degrees(parsed.lon, parsed.lon_dir)
-    fields, date = {}, None
-    if kind == "RMC":
-        knots = _number(parsed.spd_over_grnd)
-        fields = {"speed": knots and knots * KNOT, "course": _number(parsed.true_course)}
-        date = _midnight(parsed.data[parsed.name_to_idx["datestamp"]])
-    elif kind != "GLL":
-        hdop = parsed.horizontal_dil if kind == "GGA" else parsed.hdop
-        fields = {"hdop": _number(hdop), "alt": _number(parsed.altitude)}
-    return Sentence(kind, found[0], date, position, fields, "." not in clock, _origin(parsed))
-
-
-def _degrees(text: str, hemisphere: str) -> float:
-    """From degrees and minutes, written together."""
-    match = re.fullmatch(r"(\d+)(\d\d(?:\.\d*)?)", "000" if text == "0" else text, re.ASCII)
-    if match is None or float(match[2]) > 60:
-        raise ValueError(text)
-    return (float(match[1]) + float(match[2]) / 60) * (1 if hemisphere in "NE" else -1)
-
-
-def _origin(parsed: Any) -> str:
-    kind = parsed.sentence_type
+        sentence.fields["hdop"] = _or_none(frame.number(15))
+        return sentence
+    _read_time(sentence, frame, 4 if kind == "GLL" else 0)
     if kind == "GGA":
-        return _ORIGINS.get(parsed.gps_qual, MEASURED)
-    modes = parsed.faa_mode if kind == "GLL" else parsed.mode_indicator  # GNS has one a system
-    origins = [_ORIGINS.get(mode, MEASURED) for mode in modes or "" if mode != "N"]
+        _read_gga(sentence, frame)
+    elif kind == "RMC":
+        _read_rmc(sentence, frame)
+    elif kind == "GNS":
+        _read_gns(sentence, frame)
+    elif kind == "GLL":
+        _read_gll(sentence, frame)
+    elif kind == "GST":
+        _read_gst(sentence, frame)
+    else:
+        _read_zda(sentence, frame)
+    return sentence
+
+
+def _read_gga(sentence: Sentence, frame: Frame) -> None:
+    """time, lat, N, lon, E, quality, satellites, HDOP, altitude"""
+    quality = _code(frame.cell(5))
+    blank = frame.number(6) == 0 and frame.number(1) == 0 and frame.number(3) == 0
+    if quality not in ("", 0) and not blank and _read_position(sentence, frame, 1):
+        _read_hdop_and_altitude(sentence, frame)
+        sentence.origin = _ORIGINS.get(quality, MEASURED)
+
+
+def _read_gns(sentence: Sentence, frame: Frame) -> None:
+    """time, lat, N, lon, E, a mode for each system, satellites, HDOP, altitude"""
+    modes = frame.cell(5)
+    if modes.strip("N") and _read_position(sentence, frame, 1):
+        _read_hdop_and_altitude(sentence, frame)
+        sentence.origin = _origin(modes)
+
+
+def _read_rmc(sentence: Sentence, frame: Frame) -> None:
+    """time, status, lat, N, lon, E, knots, course, date, variation, E, mode"""
+    mode = frame.cell(11)
+    if frame.cell(1) == "A" and mode != "N" and _read_position(sentence, frame, 2):
+        sentence.fields["speed"] = _or_none(frame.number(6) * KNOT)
+        sentence.fields["course"] = _or_none(frame.number(7))
+        sentence.midnight, sentence.origin = _midnight(frame, 8), _origin(mode)
+
+
+def _read_gll(sentence: Sentence, frame: Frame) -> None:
+    """lat, N, lon, E, time, status, mode"""
+    mode = frame.cell(6)
+    if frame.cell(5) == "A" and mode != "N" and _read_position(sentence, frame, 0):
+        sentence.origin = _origin(mode)
+
+
+def _read_gst(sentence: Sentence, frame: Frame) -> None:
+    """time, range error, an ellipse in three numbers, std north, std east"""
+    north, east = _or_none(frame.number(5)), _or_none(frame.number(6))
+    sentence.fields["sigma"] = hypot(north, east) / math.sqrt(2) if north and east else None
+
+
+def _read_zda(sentence: Sentence, frame: Frame) -> None:
+    """time, day, month, year"""
+    day, month, year = frame.cell(1), frame.cell(2), frame.cell(3)
+    if day and month and year and not math.isnan(sentence.of_day):
+        sentence.midnight = iso.day_start(int(year), int(month), int(day))
+
+
+def _read_time(sentence: Sentence, frame: Frame, cell: int) -> None:
+    """From hhmmss, with or without a fraction."""
+    if not frame.has(cell):
+        raise ValueError("it ends before its time")
+    sentence.rounded = frame.size(cell) == 6
+    if frame.whole_digits(cell) == 6 and frame.size(cell) != 7:
+        hour, minute = frame.digits(cell, 0, 2), frame.digits(cell, 2, 2)
+        sentence.of_day = iso.clock_seconds(hour, minute, frame.number(cell, 4))
+
+
+def _read_position(sentence: Sentence, frame: Frame, first: int) -> bool:
+    """Whether the four cells from `first` on hold one."""
+    if not (frame.size(first) and frame.size(first + 2)):
+        return False
+    if math.isnan(sentence.of_day):
+        raise ValueError("a position needs a time")
+    sentence.position = _degrees(frame, first, "N", "S"), _degrees(frame, first + 2, "E", "W")
+    return True
+
+
+def _read_hdop_and_altitude(sentence: Sentence, frame: Frame) -> None:
+    sentence.fields["hdop"] = _or_none(frame.number(7))
+    sentence.fields["alt"] = _or_none(frame.number(8))
+
+
+def _degrees(frame: Frame, cell: int, positive: str, negative: str) -> float:
+    """From degrees and minutes, written together, and the hemisphere in the next cell."""
+    hemisphere, digits = frame.cell(cell + 1), frame.whole_digits(cell) - 2
+    minutes = frame.number(cell, digits) if digits > 0 else 0.0 if frame.cell(cell) == "0" else nan
+    if hemisphere not in (positive, negative) or not minutes <= 60:
+        raise ValueError("it has no position in degrees and minutes")
+    degrees = frame.digits(cell, 0, digits) + minutes / 60
+    return degrees if hemisphere == positive else -degrees
+
+
+def _midnight(frame: Frame, cell: int) -> float:
+    """From ddmmyy. GPS time starts in 1980."""
+    if not frame.has(cell):
+        raise ValueError("it ends before its date")
+    if not frame.size(cell) == 6 == frame.whole_digits(cell):
+        return nan
+    day, month = int(frame.digits(cell, 0, 2)), int(frame.digits(cell, 2, 2))
+    year = int(frame.digits(cell, 4, 2))
+    return iso.day_start(year + (1900 if year >= 80 else 2000), month, day)
+
+
+def _origin(modes: str) -> str:
+    """Measured if any system's fix is; otherwise the first system's."""
+    origins = [_ORIGINS.get(mode, MEASURED) for mode in modes if mode != "N"]
     return MEASURED if not origins or MEASURED in origins else origins[0]
 
 
-def _has_fix(parsed: Any) -> bool:
-    if not (parsed.lat and parsed.lon):
-        return False
-    if parsed.sentence_type == "GGA":
-        blank = _number(parsed.num_sats) == 0 == _number(parsed.lat) == _number(parsed.lon)
-        return parsed.gps_qual not in (None, 0) and not blank
-    if parsed.sentence_type == "GNS":
-        return bool(parsed.mode_indicator.strip("N"))
-    mode = parsed.mode_indicator if parsed.sentence_type == "RMC" else parsed.faa_mode
-    return bool(parsed.status == "A" and mode != "N")
-
-
-def _midnight(ddmmyy: str) -> float | None:
-    if not re.fullmatch(r"\d{6}", ddmmyy):
-        return None
-    year = int(ddmmyy[4:])  # GPS time starts in 1980
-    seconds = day_start(year + (1900 if year >= 80 else 2000), int(ddmmyy[2:4]), int(ddmmyy[:2]))
-    return None if math.isnan(seconds) else seconds
-
-
-def _number(value: Any) -> float | None:
+def _code(text: str) -> int | str:
     try:
-        number = float(value)
-    except (TypeError, ValueError):
-        return None
-    return number if math.isfinite(number) else None
+        return int(text)
+    except ValueError:
+        return text
+
+
+def _or_none(number: float) -> float | None:
+    return None if math.isnan(number) else number
