@@ -37,8 +37,8 @@ def test_a_step_forward_and_back(seed, level, gap):
     last, move, state = TrackGaussian(), TrackTransition(), TrackGaussian()
     model.set_start(last, start, last_r, 0.3)
     last.v, last.vv = 2 - 1j, 3.0
-    model.set_motion(move, last, model.density_at(level), gap, 0.1)
-    model.set_noise(move, last_r, r, gap)
+    model.set_motion(move, last, 10.0 ** (level - 6) * bool(level), gap, 0.1)
+    model.set_noise(move, last_r, r, model.noise_memory(gap))
     F = np.array([[1, move.travel, 0], [0, move.persistence, 0], [0, 0, move.memory]])
     Q = np.array([[move.pp, move.pv, 0], [move.pv, move.vv, 0], [0, 0, move.bb]])
 

@@ -1,6 +1,6 @@
 """Filters for positions by a given model, which also report speed and course."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from streamkf.filters.estimator import Observations, OnProgress, Plain, Rows
 from streamkf.filters.linear.estimator import LinearEstimator
 from streamkf.filters.linear.step import LinearFilter
 from streamkf.filters.positions.blocks import smooth_positions
-from streamkf.filters.positions.projection import Projection, first_anchored, project, to_degrees
+from streamkf.filters.positions.projection import NO_PLANE, Projection, first_anchored, to_degrees
 from streamkf.filters.results import Path
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
@@ -21,10 +21,13 @@ from streamkf.records import POSITION_CHANNELS, Columns
 _NEWEST_PLANE_ONLY = "positions/1"
 
 
-@dataclass(slots=True, kw_only=True)
 class PositionState(Projection):
-    kf: LinearFilter
-    planes: list[Plane]  # of the last rows, as far back as the lag; empty with none
+    __slots__ = ("kf", "planes")
+
+    def __init__(self, plane: Plane, kf: LinearFilter, planes: list[Plane]) -> None:
+        super().__init__(plane)
+        self.kf = kf
+        self.planes = planes  # of the last rows, as far back as the lag; empty with none
 
 
 class PositionEstimator:
@@ -44,21 +47,19 @@ class PositionEstimator:
         )
 
     def start(self) -> PositionState:
-        return PositionState(kf=self._flat.start(), planes=[])
+        return PositionState(NO_PLANE, self._flat.start(), [])
 
     def run(self, states: list[PositionState], observations: Observations) -> Rows:
         positions, metres = observations.values, np.empty_like(observations.values)
         filters = [state.kf for state in states]
         block = self._flat.begin(filters, observations._replace(values=metres))
-
-        def estimate(row: int, fix: tuple[float, float]) -> Floats:
-            metres[row] = fix
-            block.take(row + 1)
-            return np.asarray(block.steps.estimate[row])
-
+        estimates = block.steps.estimate
         planes, lagged_planes, failure = list[Plane](), list[Plane](), None
         try:
-            for state, plane in zip(states, project(states, positions, estimate), strict=True):
+            for row, (state, position) in enumerate(zip(states, positions.tolist(), strict=True)):
+                metres[row, 0], metres[row, 1] = state.place(*position)
+                block.take(row + 1)
+                plane = state.follow(estimates.item(row, 0), estimates.item(row, 1))
                 planes.append(plane)
                 if self.lag:
                     state.planes = [*state.planes[-self.lag :], plane]
@@ -97,7 +98,7 @@ class PositionEstimator:
         check_tag(tag, self.tag, _NEWEST_PLANE_ONLY)
         flat, plane, planes = saved if tag == self.tag else (*saved, [saved[1]] * self.lag)
         kf = self._flat.load(self._flat.tag, flat)
-        return PositionState(Plane(*plane), kf=kf, planes=[Plane(*own) for own in planes])
+        return PositionState(Plane(*plane), kf, [Plane(*own) for own in planes])
 
     def model(self, state: PositionState, *, timed: bool) -> None:
         return None

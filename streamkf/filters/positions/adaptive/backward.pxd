@@ -12,3 +12,5 @@ cpdef list smoothed_path(Hypothesis last, Py_ssize_t rows)
 cdef bint _was_stale(Hypothesis parent, Hypothesis step, TrackGaussian state, Py_ssize_t later) noexcept
 @cython.locals(step=Hypothesis)
 cpdef void forget_before(list survivors, Py_ssize_t rows)
+@cython.locals(survivor=Hypothesis, step=Hypothesis)
+cpdef void forget_all(list survivors)

@@ -7,8 +7,10 @@ from streamkf.filters.positions.adaptive.hypothesis import Hypothesis
 STALE = 5  # rows: so few before a jump were a receiver's memory of where it last was
 UNEXPLAINED = 3.0  # times the way that the later speed would have covered
 
+SmoothedPath = list[tuple[Hypothesis, TrackGaussian, bool]]
 
-def smoothed_path(last: Hypothesis, rows: int) -> list[tuple[Hypothesis, TrackGaussian, bool]]:
+
+def smoothed_path(last: Hypothesis, rows: int) -> SmoothedPath:
     """Up to so many rows, newest first, each with its state and whether it proved stale."""
     step, state, stale = last, last.state, False
     path = [(step, state, stale)]
@@ -38,3 +40,11 @@ def forget_before(survivors: list[Hypothesis], rows: int) -> None:
                 break
             step = step.parent
         step.parent = None
+
+
+def forget_all(survivors: list[Hypothesis]) -> None:
+    """Row by row. Left to itself, a history is freed by a recursion as deep as it is long."""
+    for survivor in survivors:
+        step: Hypothesis | None = survivor
+        while step is not None:
+            step.parent, step = None, step.parent

@@ -1,27 +1,33 @@
 cimport cython
 
 from streamkf.filters.positions.adaptive cimport hypothesis, model, priors
+from streamkf.filters.positions.adaptive.candidates cimport Candidates
 from streamkf.filters.positions.adaptive.fix cimport Fix
+from streamkf.filters.positions.adaptive.floors cimport CostFloors
 from streamkf.filters.positions.adaptive.hypothesis cimport Hypothesis
+from streamkf.filters.positions.adaptive.priors cimport ChangeCosts
 
-cdef int RUNNERS_UP, BAND, NEAR
+cdef int NEAR
+cdef double inf
 
 @cython.locals(survivor=Hypothesis)
-cpdef list first_survivors(Fix fix)
-@cython.locals(parent=Hypothesis, survivor=Hypothesis, candidates=Candidates)
-cpdef list next_survivors(list parents, Fix fix)
-@cython.locals(candidate=Hypothesis, traits=int, seen=int, more=int)
-cdef list _varied(list ranked)
-cpdef double _cost(Hypothesis candidate)
+cdef list first_survivors(Fix fix)
 
 
 @cython.final
-cdef class Candidates:
+cdef class BeamSearch:
+    cdef Candidates candidates
     cdef Fix fix
-    cdef Hypothesis leader, trial
-    cdef dict best
+    cdef Hypothesis leader
+    cdef ChangeCosts costs
+    cdef bint leader_reaches
+    cdef CostFloors floors
 
-    @cython.locals(level=int, leads=bint, near=bint)
-    cdef void add_children(self, Hypothesis parent)
-    @cython.locals(rival=Hypothesis)
-    cdef void _add(self, Hypothesis parent, int q, int r, bint white, int event, double prior)
+    @cython.locals(parent=Hypothesis, best=Hypothesis, survivor=Hypothesis)
+    cpdef list next_survivors(self, list parents, Fix fix)
+    cdef void reuse(self, list finished)
+    cdef void _begin(self, Fix fix, Hypothesis leader)
+    cdef int _add_unchanged(self, Hypothesis parent) except -1
+    @cython.locals(level=int, reach=int, leads=bint, near=bint)
+    cdef int _add_changes(self, Hypothesis parent) except -1
+    cdef int _add(self, Hypothesis parent, int q, int r, bint white, int event, double prior) except -1

@@ -1,15 +1,20 @@
 """The search: extend each history in every way, and keep the best way to each of some ends.
 
 Only one thing changes at a fix: the level of q, that of r or the noise's colour; or the fix is
-false, or a restart.
+false, or a restart. The search is by branch and bound: a child is given up as soon as the least
+that it can cost is too much for it to survive.
 """
 
-from streamkf.filters.positions.adaptive import hypothesis, model, priors
-from streamkf.filters.positions.adaptive.fix import Fix
-from streamkf.filters.positions.adaptive.hypothesis import Hypothesis
+from math import inf
+from operator import attrgetter
 
-RUNNERS_UP = 3
-BAND = 3  # levels of r
+from streamkf.filters.positions.adaptive import hypothesis, model, priors
+from streamkf.filters.positions.adaptive.candidates import Candidates
+from streamkf.filters.positions.adaptive.fix import Fix
+from streamkf.filters.positions.adaptive.floors import CostFloors
+from streamkf.filters.positions.adaptive.hypothesis import Hypothesis
+from streamkf.filters.positions.adaptive.priors import ChangeCosts
+
 NEAR = 2  # levels: only the best history tries every change, and the others those so near
 
 
@@ -20,83 +25,89 @@ def first_survivors(fix: Fix) -> list[Hypothesis]:
             survivor = Hypothesis()
             survivor.start(fix, manoeuvre, noise)
             survivors.append(survivor)
-    return sorted(survivors, key=_cost)
+    return sorted(survivors, key=attrgetter("cost"))
 
 
-def next_survivors(parents: list[Hypothesis], fix: Fix) -> list[Hypothesis]:
-    """The likeliest comes first, and its cost is 0."""
-    candidates = Candidates(fix, parents[0])
-    for parent in parents:
-        candidates.add_children(parent)
-    survivors = _varied(sorted(candidates.best.values(), key=_cost))
-    least = _cost(survivors[0])
-    for survivor in survivors:
-        assert survivor.parent is not None
-        survivor.cost -= least
-        survivor.remember(survivor.parent, fix)
-    return survivors
+class BeamSearch:
+    """It keeps nothing of one fix for the next, so any number of tracks can share it."""
 
+    def __init__(self) -> None:
+        self.candidates, self.costs, self.floors = Candidates(), ChangeCosts(), CostFloors()
 
-def _varied(ranked: list[Hypothesis]) -> list[Hypothesis]:
-    """The best false fix, the best restart, the best at each level of q, in each band of r and of
-    each colour, and a few more.
+    def next_survivors(self, parents: list[Hypothesis], fix: Fix) -> list[Hypothesis]:
+        """The likeliest comes first, and its cost is 0."""
+        self._begin(fix, parents[0])
+        for parent in parents:
+            self._add_unchanged(parent)
+        if fix.present:
+            self._add_changes(self.leader)
+            # The runners-up so far set the cutoff. Should one of them become the best of a group,
+            # a child that was cut off may take its place, so the search is made again.
+            tried, cutoff = -inf, self.candidates.last_runner_up()
+            while cutoff > tried:
+                self.candidates.cutoff = cutoff
+                for parent in parents[1:]:
+                    self._add_changes(parent)
+                tried, cutoff = cutoff, self.candidates.last_runner_up()
+        survivors = self.candidates.choose()
+        best = survivors[0]
+        least = best.cost
+        for survivor in survivors:
+            assert survivor.parent is not None
+            survivor.cost -= least
+            survivor.remember(survivor.parent, fix)
+        return survivors
 
-    The best alone are all alike, and would crowd out one that needs some fixes to prove itself.
-    """
-    survivors, seen, more = [], 0, RUNNERS_UP
-    for candidate in ranked:
-        traits = 1 << candidate.event  # a set, as bits
-        if candidate.event == hypothesis.USED:
-            traits = 1 << (4 + candidate.mostly_white) | 1 << (8 + candidate.noise // BAND)
-            traits |= 1 << (16 + candidate.manoeuvre)
-        if traits & ~seen or more:
-            survivors.append(candidate)
-            more, seen = more - (not traits & ~seen), seen | traits
-    return survivors
+    def reuse(self, finished: list[Hypothesis]) -> None:
+        """Take back hypotheses that no history holds any more: new ones are slow to make."""
+        self.candidates.spare += finished
 
+    def _begin(self, fix: Fix, leader: Hypothesis) -> None:
+        self.fix, self.leader = fix, leader
+        self.costs.set_gap(fix)
+        self.leader_reaches = leader.reaches(fix)
+        self.floors.set_fix(fix)
 
-def _cost(candidate: Hypothesis) -> float:
-    return candidate.cost
+    def _add_unchanged(self, parent: Hypothesis) -> None:
+        q, r, prior = parent.manoeuvre, parent.noise, 0.0
+        if self.fix.present:
+            speed, variance = model.length(parent.state.v), parent.state.vv
+            prior = self.costs.manoeuvre(q, q, speed, variance) + self.costs.noise(r, r)
+        self._add(parent, q, r, parent.mostly_white, hypothesis.USED, prior)
 
-
-class Candidates:
-    def __init__(self, fix: Fix, leader: Hypothesis) -> None:
-        self.fix, self.leader, self.trial = fix, leader, Hypothesis()
-        self.best: dict[int, Hypothesis] = {}  # by its levels, its colour and its event
-
-    def add_children(self, parent: Hypothesis) -> None:
-        leads = parent is self.leader
+    def _add_changes(self, parent: Hypothesis) -> None:
+        leads, costs = parent is self.leader, self.costs
         fix, q, r, white = self.fix, parent.manoeuvre, parent.noise, parent.mostly_white
-        if not fix.present:
-            self._add(parent, q, r, white, hypothesis.USED, 0.0)
-            return
-        same_q = priors.manoeuvre_cost(q, q, parent.state, fix)
-        same_r = priors.noise_cost(r, r, fix)
+        speed, variance = model.length(parent.state.v), parent.state.vv
+        same_q, same_r = costs.manoeuvre(q, q, speed, variance), costs.noise(r, r)
         for level in range(model.MANOEUVRES):
-            if leads or q == model.AT_REST or level == model.AT_REST or abs(level - q) <= NEAR:
-                prior = priors.manoeuvre_cost(q, level, parent.state, fix) + same_r
+            near = q == model.AT_REST or level == model.AT_REST or abs(level - q) <= NEAR
+            if level != q and (leads or near):
+                prior = costs.manoeuvre(q, level, speed, variance) + same_r
                 self._add(parent, level, r, white, hypothesis.USED, prior)
-        for level in range(model.NOISES if fix.timed else 0):
-            if level != r and (leads or abs(level - r) <= NEAR):
-                prior = same_q + priors.noise_cost(r, level, fix)
-                self._add(parent, q, level, white, hypothesis.USED, prior)
+        reach = 0 if not fix.timed else model.NOISES if leads else NEAR
+        for level in range(max(r - reach, 0), min(r + reach + 1, model.NOISES)):
+            if level != r:
+                self._add(parent, q, level, white, hypothesis.USED, same_q + costs.noise(r, level))
         prior = same_q + same_r
         self._add(parent, q, r, not white, hypothesis.USED, prior + priors.CHANGE_OF_COLOUR)
         self._add(parent, model.AT_REST, r, white, hypothesis.RESTART, prior)
         self._add(parent, max(q, model.DRIVING), r, white, hypothesis.RESTART, prior)
         # To coast past a true fix does more harm than to follow a false one that is near.
-        near = parent.reaches(fix) or (
-            parent.event != hypothesis.FALSE and self.leader.reaches(fix)
-        )
+        near = (self.leader_reaches and parent.event != hypothesis.FALSE) or parent.reaches(fix)
         if fix.position == parent.false_fix or not near:
             self._add(parent, q, r, white, hypothesis.FALSE, prior)
 
     def _add(
         self, parent: Hypothesis, q: int, r: int, white: bool, event: int, prior: float
     ) -> None:
-        trial, end = self.trial, ((q * model.NOISES + r) * 2 + white) * hypothesis.EVENTS + event
-        trial.extend(parent, self.fix, q, r, white, event)
-        trial.cost += prior
-        rival = self.best.get(end)
-        if rival is None or trial.cost < rival.cost:
-            self.best[end], self.trial = trial, rival or Hypothesis()
+        limit = self.candidates.limit(q, r, white, event) - prior
+        least_speed = self.floors.speed(q, r)
+        if parent.cost + self.floors.position(q, r, event, parent.sigma) + least_speed <= limit:
+            trial = self.candidates.trial
+            trial.extend(parent, self.fix, q, r, white, event)
+            if trial.cost + least_speed <= limit:
+                trial.condition(parent, self.fix)
+                if trial.cost <= limit:
+                    trial.cost += prior
+                    self.candidates.keep_trial()

@@ -16,6 +16,8 @@ class Fix:
         self.speed, self.direction = nan, 0j  # the same, once the track has borne them out
         self.gap = 1.0  # seconds since the row before
         self.gap_error = 0.0  # how wrong that may be, as a share of it
+        self.noise_memory = 0.0  # the correlation of the AR error over the gap
+        self.creep = 0.0  # the share of that error's variance that the position gains
         self.timed = True
         self.after_pause = False
         self.false_cost = 0.0  # -log of the probability that it is false

@@ -13,10 +13,10 @@ cdef class TrackGaussian:
     cdef public double complex p, v, b
     cdef public double pp, pv, pb, vv, vb, bb
 
-    cpdef void predict(self, TrackGaussian last, TrackTransition move)
-    cpdef double fix_variance(self, double white)
-    cpdef void condition_on_fix(self, double complex innovation, double S)
-    cpdef void condition_on_velocity(self, double complex innovation, double S)
+    cpdef void predict(self, TrackGaussian last, TrackTransition move) noexcept
+    cpdef double fix_variance(self, double white) noexcept
+    cpdef void condition_on_fix(self, double complex innovation, double S) noexcept
+    cpdef void condition_on_velocity(self, double complex innovation, double S) noexcept
     cdef void _condition(self, double complex innovation, double S, double p, double v, double b) noexcept
     @cython.locals(ahead=TrackGaussian, own=TrackGaussian, p=Triple, v=Triple, b=Triple)
     cpdef TrackGaussian smoothed(self, TrackGaussian later, TrackTransition move)

@@ -41,11 +41,12 @@ class TrackGaussian:
 
     def _condition(self, innovation: complex, S: float, p: float, v: float, b: float) -> None:
         """m + K ν and P − K S K', where K = (p, v, b) / S."""
-        self.p += p / S * innovation
-        self.v += v / S * innovation
-        self.b += b / S * innovation
-        self.pp, self.pv, self.pb = self.pp - p * p / S, self.pv - p * v / S, self.pb - p * b / S
-        self.vv, self.vb, self.bb = self.vv - v * v / S, self.vb - v * b / S, self.bb - b * b / S
+        kp, kv, kb = p / S, v / S, b / S
+        self.p += kp * innovation
+        self.v += kv * innovation
+        self.b += kb * innovation
+        self.pp, self.pv, self.pb = self.pp - kp * p, self.pv - kp * v, self.pb - kp * b
+        self.vv, self.vb, self.bb = self.vv - kv * v, self.vb - kv * b, self.bb - kb * b
 
     def smoothed(self, later: "TrackGaussian", move: TrackTransition) -> "TrackGaussian":
         """m + J (mˢ − m⁻) and P + J (Pˢ − P⁻) J', where J = P F' (P⁻)⁻¹ has rows p, v and b."""

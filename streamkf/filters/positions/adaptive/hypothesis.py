@@ -27,6 +27,11 @@ UNDER_WAY = 1.2  # m/s, at which no true fix repeats exactly
 USUAL_PLACE = 2.0  # in cost: after one false fix, another is likelier there than elsewhere
 
 
+def gross_cost(fix: Fix, innovation: complex, S: float) -> float:
+    """A gross error is as likely to be of one order of size as of another."""
+    return math.log(model.square(innovation) + 4 * S + (GROSS * fix.usual_sigma) ** 2)
+
+
 class Hypothesis:
     def __init__(self) -> None:
         self.parent: Hypothesis | None = None
@@ -43,9 +48,13 @@ class Hypothesis:
         self.false_fix = self.false_miss = nan + 0j  # the last, and its offset from the track
         self.flag, self.jumps = OK, 0
 
+    def is_on_the_grid(self) -> bool:
+        """Its levels index tables, which the compiled code does not check."""
+        return 0 <= self.manoeuvre < model.MANOEUVRES and 0 <= self.noise < model.NOISES
+
     def start(self, fix: Fix, manoeuvre: int, noise: int) -> None:
         self.manoeuvre, self.noise, self.cost = manoeuvre, noise, priors.first_cost(noise, fix)
-        self.r, self.sigma = fix.sigma**2 * model.noise_factor(noise), fix.sigma
+        self.r, self.sigma = fix.sigma**2 * model.NOISE_FACTORS[noise], fix.sigma
         self.odometer.anchor = fix.position
         self.speed, self.direction = fix.stated_speed, fix.stated_direction
         state, stated = self.state, not math.isnan(fix.speed)
@@ -72,50 +81,51 @@ class Hypothesis:
     def extend(
         self, parent: "Hypothesis", fix: Fix, manoeuvre: int, noise: int, white: bool, event: int
     ) -> None:
-        """Become the parent's child: predict, condition on the fix, and add what that costs."""
+        """Become the parent's child: predict, and add the cost of the fix's position."""
         self.parent, self.manoeuvre, self.noise, self.event = parent, manoeuvre, noise, event
         self.cost, self.nis, self.jumped, self.speed_left_out = parent.cost, nan, False, False
-        self.r = parent.r
-        if fix.present:
-            self.r = fix.sigma**2 * model.noise_factor(noise) + fix.excess_variance
-        self.mostly_white, self.white = white, self.r * model.white_share(white)
+        share = model.white_share(white)
+        self.r = model.noise_variance(noise, fix) if fix.present else parent.r
+        self.mostly_white, self.white = white, self.r * share
         move, state = self.move, self.state
-        model.set_motion(move, parent.state, model.density_at(manoeuvre), fix.gap, fix.gap_error)
-        model.set_noise(move, parent.r - parent.white, self.r - self.white, fix.gap)
+        model.set_motion(move, parent.state, model.DENSITIES[manoeuvre], fix.gap, fix.gap_error)
+        model.set_noise(move, parent.r - parent.white, self.r - self.white, fix.noise_memory)
         if fix.present:
-            usual = fix.usual_sigma**2 * model.noise_factor(noise)
-            model.add_creep(move, usual * (1 - model.white_share(white)), fix.gap)
+            move.pp += fix.creep * fix.usual_sigma**2 * model.NOISE_FACTORS[noise] * (1 - share)
         if parent.manoeuvre == model.AT_REST != manoeuvre:
             model.add_start(move, fix.gap)
         if not fix.present:
             model.limit_coasting(move, parent.unseen, fix.gap, parent.gap)
         state.predict(parent.state, move)
         if fix.present:
-            self._take_position(parent, fix)
-        if not math.isnan(fix.speed):
-            d = model.speed_variance(fix, self.r, manoeuvre == model.AT_REST)
-            cost, self.speed_left_out = velocity.take(state, fix, d, parent.speed_left_out)
-            self.cost += cost
-        else:
-            self.cost += priors.unproven_speed_cost(manoeuvre, fix)
+            self._score_position(parent, fix)
 
-    def _take_position(self, parent: "Hypothesis", fix: Fix) -> None:
+    def condition(self, parent: "Hypothesis", fix: Fix) -> None:
+        """After `extend`: take in the position, then the stated velocity and its cost."""
+        state = self.state
+        if fix.present and self.event != FALSE:
+            state.condition_on_fix(fix.position - state.p - state.b, state.fix_variance(self.white))
+        if math.isnan(fix.speed):
+            self.cost += priors.unproven_speed_cost(self.manoeuvre, fix)
+            return
+        d = model.speed_variance(fix, self.r, self.manoeuvre == model.AT_REST)
+        cost, self.speed_left_out = velocity.take(state, fix, d, parent.speed_left_out)
+        self.cost += cost
+
+    def _score_position(self, parent: "Hypothesis", fix: Fix) -> None:
         state = self.state
         innovation, S = fix.position - state.p - state.b, state.fix_variance(self.white)
         self.nis = model.square(innovation) / S
-        # A gross error is as likely to be of one order of size as of another.
-        gross = math.log(model.square(innovation) + 4 * S + (GROSS * fix.usual_sigma) ** 2)
         if self.event == FALSE:
             again = parent.event == FALSE
             self.cost += priors.false_cost(fix, again, parent.sigma)
+            gross = gross_cost(fix, innovation, S)
             self.cost += min(gross + USUAL_PLACE * again, parent._recurs(fix, innovation, S))
-            return
-        if self.event == USED:
+        elif self.event == USED:
             self.cost += math.log(S) + self.nis / 2
         else:
-            self.cost += gross
+            self.cost += gross_cost(fix, innovation, S)
             self._restart(parent, fix, model.length(innovation), S)
-        state.condition_on_fix(innovation, state.fix_variance(self.white))
 
     def _recurs(self, fix: Fix, innovation: complex, S: float) -> float:
         """The cost of a false fix at the last one's place, as a mast's is, or at its offset."""

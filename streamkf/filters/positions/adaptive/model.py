@@ -6,6 +6,7 @@ powers of ten, counted in the variance that the fix states. The noise is mostly 
 """
 
 import math
+from math import inf
 
 from streamkf.filters.positions.adaptive.fix import Fix
 from streamkf.filters.positions.adaptive.gaussian import TrackGaussian, TrackTransition
@@ -13,6 +14,10 @@ from streamkf.filters.positions.adaptive.gaussian import TrackGaussian, TrackTra
 AT_REST, WALKING, DRIVING, MANOEUVRES = 0, 3, 6, 9  # levels of q; at DRIVING it is 1 m²/s³
 AS_STATED, NOISES = 8, 15  # levels of r; most receivers filter their fixes, and lie far below
 DECADE = math.log(10)
+LOG_DENSITIES = [-inf if i == AT_REST else DECADE * (i - DRIVING) for i in range(MANOEUVRES)]
+LOG_NOISE_FACTORS = [DECADE * (i - AS_STATED) / 2 for i in range(NOISES)]
+DENSITIES = [math.exp(LOG_DENSITIES[i]) for i in range(MANOEUVRES)]
+NOISE_FACTORS = [math.exp(LOG_NOISE_FACTORS[i]) for i in range(NOISES)]
 WHITE_SHARE, MOSTLY_WHITE = 0.3, 0.85  # of r
 NOISE_TIME = 30.0  # seconds
 # The position may creep, so that a receiver which is still converging is not left behind.
@@ -42,12 +47,17 @@ def normal_cost(error: complex, variance: float) -> float:
     return math.log(variance) + square(error) / (2 * variance)
 
 
-def density_at(level: int) -> float:
-    return 0.0 if level == AT_REST else math.exp(DECADE * (level - DRIVING))
+def noise_variance(level: int, fix: Fix) -> float:
+    return fix.sigma**2 * NOISE_FACTORS[level] + fix.excess_variance
 
 
-def noise_factor(level: int) -> float:
-    return math.exp(DECADE * (level - AS_STATED) / 2)
+def noise_memory(gap: float) -> float:
+    return math.exp(-gap / NOISE_TIME)
+
+
+def creep(gap: float) -> float:
+    """The share of the AR error's variance that the position gains."""
+    return min(gap / AVERAGING_TIME, 1.0)
 
 
 def set_motion(
@@ -58,10 +68,10 @@ def set_motion(
         move.travel, move.persistence = gap / 2, 0.0
         move.pp, move.pv, move.vv = (square(last.v) + last.vv) * gap * gap / 12, 0.0, STILL
         return
-    bend = square(last.v) * (BEND * min(gap / BEND_TIME, 1.0)) ** 2
-    q += 3 * (bend + square(last.v) * gap_error * gap_error) / gap
+    bend = square(last.v) * min(gap * (BEND / BEND_TIME), BEND) ** 2
+    vv = q * gap + 3 * (bend + square(last.v) * gap_error * gap_error)
     move.travel, move.persistence = gap, 1.0
-    move.pp, move.pv, move.vv = q * gap**3 / 3 + bend * gap * gap / 6, q * gap * gap / 2, q * gap
+    move.pp, move.pv, move.vv = (2 * vv + bend) * (gap * gap / 6), vv * gap / 2, vv
 
 
 def add_start(move: TrackTransition, gap: float) -> None:
@@ -73,22 +83,16 @@ def add_start(move: TrackTransition, gap: float) -> None:
     )
 
 
-def add_creep(move: TrackTransition, r: float, gap: float) -> None:
-    move.pp += r * min(gap / AVERAGING_TIME, 1.0)
-
-
 def limit_coasting(move: TrackTransition, unseen: float, gap: float, last_gap: float) -> None:
     if move.persistence and unseen + gap > max(COASTING_TIME, COASTED_ROWS * last_gap):
         move.persistence = math.exp(-gap / COASTING_TIME)
         move.travel = COASTING_TIME * (1 - move.persistence)
 
 
-def set_noise(move: TrackTransition, last: float, variance: float, gap: float) -> None:
+def set_noise(move: TrackTransition, last: float, variance: float, memory: float) -> None:
     """By the AR error's variance. The more two fixes differ in it, the less they are related."""
-    ratio = math.sqrt(variance / last)
-    correlation = math.exp(-gap / NOISE_TIME) * min(ratio, 1 / ratio)
-    move.memory = correlation * ratio
-    move.bb = variance * (1 - correlation * correlation)
+    move.memory = memory if variance >= last else memory * variance / last
+    move.bb = variance - move.memory**2 * last
 
 
 def set_start(state: TrackGaussian, position: complex, r: float, white: float) -> None:
@@ -102,7 +106,7 @@ def white_share(mostly_white: bool) -> float:
 
 
 def speed_variance(fix: Fix, r: float, at_rest: bool) -> float:
-    no_course = (NO_COURSE * (fix.speed + 1)) ** 2 * (fix.direction == 0 and not at_rest)
+    no_course = 0.0 if at_rest or fix.direction != 0 else (NO_COURSE * (fix.speed + 1)) ** 2
     by_noise = min(BY_NOISE * BY_NOISE * r, MOST_BY_NOISE * MOST_BY_NOISE)
     by_gap = (BY_GAP * fix.gap) ** 2 * min(fix.gap / LONG_GAP, 1.0)
     return SPEED_ERROR**2 + (BY_SPEED * fix.speed) ** 2 + by_noise + by_gap + no_course

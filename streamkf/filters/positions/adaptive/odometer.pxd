@@ -15,6 +15,7 @@ cdef class Odometer:
     cdef public bint moving
 
     cdef void copy(self, Odometer last) noexcept
-    cdef void follow(self, TrackGaussian state, Fix fix, double speed, double step, double std, bint at_rest)
-    cdef void jump(self, double complex position)
-    cpdef double total(self)
+    @cython.locals(was_moving=bint, resting=bint, counts=bint)
+    cdef void follow(self, TrackGaussian state, Fix fix, double speed, double step, double std, bint at_rest) noexcept
+    cdef void jump(self, double complex position) noexcept
+    cpdef double total(self) noexcept

@@ -4,7 +4,6 @@ import math
 
 from streamkf.filters.positions.adaptive import model
 from streamkf.filters.positions.adaptive.fix import Fix
-from streamkf.filters.positions.adaptive.gaussian import TrackGaussian
 
 # Seconds between changes, and the greatest chance of one between two fixes.
 MANOEUVRE_TIME, MOST_MANOEUVRES = 5.0, 0.5
@@ -17,6 +16,7 @@ NOISIER_THAN_STATED, SPARSE_GAP = 0.8, 10.0  # for each level and fix, if fixes 
 # What vehicles can do.
 ACCELERATION = 2.0  # m/s²
 BRISK = 4.0  # m²/s³: beyond this, a manoeuvre is as rare as its square
+LOG_BRISK = math.log(BRISK)
 FAST, SPEEDING_TIME = 50.0, 100.0  # m/s; the seconds for which a change of speed goes on
 UNSEEN_ACCELERATION = 0.035  # m/s²: in a long gap, a walker may have boarded a train
 UNTIMED_REACH, UNTIMED_STEPS = 200.0, 30.0  # metres, and so many of the longest step so far
@@ -39,33 +39,43 @@ def first_cost(noise: int, fix: Fix) -> float:
     return FIRST_QUIETER * (model.AS_STATED - noise) if fix.states_sigma else FIRST_NOISIER * noise
 
 
-def manoeuvre_cost(last: int, level: int, state: TrackGaussian, fix: Fix) -> float:
-    gap, q, speed = fix.gap, model.density_at(level), model.length(state.v)
-    chance = MOST_MANOEUVRES
-    cost = 0.0
-    if fix.timed:
-        chance = min(1 - math.exp(-gap / MANOEUVRE_TIME), MOST_MANOEUVRES)
-        cost = q * min(gap, SPEEDING_TIME) / (FAST * FAST + speed * speed)
-    if level == last:
-        return cost - math.log(1 - chance)
-    cost -= math.log(chance / 3)
-    if level == model.AT_REST:
-        return cost + START_OR_STOP + speed * speed / (2 * ((ACCELERATION * gap) ** 2 + state.vv))
-    if fix.timed and level > last and q > BRISK:
-        cost += 2 * math.log(q / BRISK) / (1 + speed / FAST)
-    if last == model.AT_REST:
-        return cost + START_OR_STOP
-    return cost + MANOEUVRE_STEP * (abs(level - last) - 1) * fix.timed
+class ChangeCosts:
+    """Of the changes of level at one fix. What depends only on its gap is worked out once."""
+
+    def set_gap(self, fix: Fix) -> None:
+        self.gap, self.timed = fix.gap, fix.timed
+        chance = _chance(fix.gap, MANOEUVRE_TIME, MOST_MANOEUVRES) if fix.timed else MOST_MANOEUVRES
+        self.same_q, self.other_q = -math.log(1 - chance), -math.log(chance / 3)
+        self.other_r = -math.log(_chance(fix.gap, NOISE_CHANGE_TIME, MOST_NOISE_CHANGES) / 4)
+        # Sparse fixes cannot tell noise from motion, so there the stated accuracy counts for more.
+        self.above_stated = NOISIER_THAN_STATED * min(fix.gap / SPARSE_GAP, 1.0)
+
+    def manoeuvre(self, last: int, level: int, speed: float, speed_variance: float) -> float:
+        gap, q, cost = self.gap, model.DENSITIES[level], 0.0
+        if self.timed:
+            cost = q * min(gap, SPEEDING_TIME) / (FAST * FAST + speed * speed)
+        if level == last:
+            return cost + self.same_q
+        cost += self.other_q
+        if level == model.AT_REST:
+            braking = (ACCELERATION * gap) ** 2 + speed_variance
+            return cost + START_OR_STOP + speed * speed / (2 * braking)
+        if self.timed and level > last and q > BRISK:
+            cost += 2 * (model.LOG_DENSITIES[level] - LOG_BRISK) / (1 + speed / FAST)
+        if last == model.AT_REST:
+            return cost + START_OR_STOP
+        return cost + MANOEUVRE_STEP * (abs(level - last) - 1) * self.timed
+
+    def noise(self, last: int, level: int) -> float:
+        cost = self.above_stated * max(level - model.AS_STATED, 0)
+        if level == last:
+            return cost
+        step = NOISIER_STEP if level > last else QUIETER_STEP
+        return cost + self.other_r + step * (abs(level - last) - 1)
 
 
-def noise_cost(last: int, level: int, fix: Fix) -> float:
-    """Sparse fixes cannot tell noise from motion, so there the stated accuracy counts for more."""
-    cost = NOISIER_THAN_STATED * max(level - model.AS_STATED, 0) * min(fix.gap / SPARSE_GAP, 1.0)
-    if level == last:
-        return cost
-    chance = min(1 - math.exp(-fix.gap / NOISE_CHANGE_TIME), MOST_NOISE_CHANGES)
-    step = NOISIER_STEP if level > last else QUIETER_STEP
-    return cost - math.log(chance / 4) + step * (abs(level - last) - 1)
+def _chance(gap: float, between: float, most: float) -> float:
+    return min(1 - math.exp(-gap / between), most)
 
 
 def unproven_speed_cost(manoeuvre: int, fix: Fix) -> float:
@@ -92,8 +102,13 @@ def jump_cost(fix: Fix, miss: float, borne_out: bool, stops: bool, last_sigma: f
     return cost - _improvement(last_sigma, fix)
 
 
+def least_restart_cost(fix: Fix, last_sigma: float) -> float:
+    """No detour and no jump costs less."""
+    return min(DETOUR, NEW_JUMP - _improvement(last_sigma, fix))
+
+
 def _improvement(last_sigma: float, fix: Fix) -> float:
-    return BY_ACCURACY * max(math.log(last_sigma / fix.sigma), 0.0)
+    return BY_ACCURACY * math.log(last_sigma / fix.sigma) if last_sigma > fix.sigma else 0.0
 
 
 def reach(speed: float, top_speed: float, seconds: float, fix: Fix) -> float:

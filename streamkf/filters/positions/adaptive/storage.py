@@ -4,7 +4,6 @@ Version 1 of a part is the list of its public attributes in the order of their n
 number as a pair. A change to any part's attributes makes a new version.
 """
 
-from collections import deque
 from typing import Any
 
 from streamkf.filters.checkpoint import attributes_of
@@ -14,6 +13,7 @@ from streamkf.filters.positions.adaptive.track import HeldRow, Track
 from streamkf.models.plane import Plane
 
 _STORED_APART = ("parent", "survivors", "held", "plane")
+_DERIVED = ("speed_is_wrong",)  # once compiled, a property looks like an attribute
 
 
 def dump(track: Track) -> Plain:
@@ -30,7 +30,8 @@ def dump(track: Track) -> Plain:
             places[step] = len(places)
             rows.append((places[step.parent], _plain(step)))
     survivors = [places[survivor] for survivor in track.survivors]
-    return _plain(track), track.plane, list(track.held), rows, survivors
+    held = [(row.plane, row.slow_variance, row.flag) for row in track.held]
+    return _plain(track), track.plane, held, rows, survivors
 
 
 def load(saved: Plain) -> Track:
@@ -39,15 +40,18 @@ def load(saved: Plain) -> Track:
     for parent, values in rows:
         steps.append(_filled(Hypothesis(), values))
         steps[-1].parent = steps[parent]
+        if not steps[-1].is_on_the_grid():
+            raise ValueError("a history has a level that the model has not")
     if not all(place > 0 for place in survivors):
         raise ValueError("a history has no row")
-    held = deque(HeldRow(Plane(*place), *rest) for place, *rest in held)
-    track: Track = _filled(Track(Plane(*plane), [steps[place] for place in survivors], held), own)
+    track: Track = _filled(Track(Plane(*plane)), own)
+    track.survivors = [steps[place] for place in survivors]
+    track.held.extend(HeldRow(Plane(*place), *rest) for place, *rest in held)
     return track
 
 
 def _names(part: Any) -> list[str]:
-    return [name for name in attributes_of(part) if name not in _STORED_APART]
+    return [name for name in attributes_of(part) if name not in _STORED_APART + _DERIVED]
 
 
 def _plain(part: Any) -> Plain:

@@ -7,5 +7,5 @@ from streamkf.filters.positions.adaptive.gaussian cimport TrackGaussian
 
 cdef double FALSE_SPEED, inf, pi
 
-@cython.locals(innovation=cython.doublecomplex, S=double)
-cdef (double, bint) take(TrackGaussian state, Fix fix, double d, bint left_out)
+@cython.locals(innovation=cython.doublecomplex, S=double, gross=double)
+cdef (double, bint) take(TrackGaussian state, Fix fix, double d, bint left_out) noexcept

@@ -17,18 +17,19 @@ def take(state: TrackGaussian, fix: Fix, d: float, left_out: bool) -> tuple[floa
     if fix.direction != 0:
         innovation = fix.speed * fix.direction - state.v
         cost = model.normal_cost(innovation, S)
-        gross = math.log(model.square(innovation) + 4 * S + 1)
+        gross = model.square(innovation) + 4 * S + 1
     else:
         # Rice's density. A speed tells no direction, so it only bounds the velocity's variance.
         speed = model.length(state.v)
         miss, bound = fix.speed - speed, fix.speed**2 + d
         cost = model.normal_cost(miss, S) + math.log(1 + 2 * pi * fix.speed * speed / S) / 2
-        gross = math.log((miss**2 + 4 * S + 1) * (fix.speed**2 + 4 * S + 1)) / 2
+        gross = math.sqrt((miss**2 + 4 * S + 1) * (fix.speed**2 + 4 * S + 1))
         innovation = state.v * (miss / speed) if speed else 0j
         S = state.vv**2 / (state.vv - bound) if state.vv > bound else inf
-    # A wrong speed tends to stay wrong, and must not outweigh the fixes for that.
-    false = FALSE_SPEED + (math.log(d) if left_out else gross)
-    if cost > false:
-        return false, True
+    if left_out or cost > FALSE_SPEED:  # `gross` is at least 1
+        # A wrong speed tends to stay wrong, and must not outweigh the fixes for that.
+        false = FALSE_SPEED + math.log(d if left_out else gross)
+        if cost > false:
+            return false, True
     state.condition_on_velocity(innovation, S)
     return cost, False
