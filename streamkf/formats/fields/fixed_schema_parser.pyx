@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from cpython.conversion cimport PyOS_string_to_double
+from cpython.datetime cimport PyDateTime_Check, import_datetime
 from cpython.dict cimport PyDict_Next
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.object cimport PyObject
@@ -10,16 +11,11 @@ from cpython.unicode cimport PyUnicode_DecodeUTF8
 from libc.math cimport NAN, fabs, isfinite
 from libc.string cimport memcmp, strncmp
 
+from streamkf.formats.fields.row_buffer cimport RowBuffer
+from streamkf.formats.fields.scan_number cimport Scanned, scan_number
 from streamkf.formats.times.iso cimport (
     LARGEST_STAMP, PyUnicode_AsUTF8AndSize, PyUnicode_IS_ASCII, epoch_seconds, parse_iso,
 )
-
-cdef extern from "streamkf/formats/fields/scan_number.h":
-    ctypedef struct Scanned:
-        const char* end
-        bint whole, exact
-        double value
-    Scanned scan_number(const char* text) noexcept
 
 from streamkf.formats.problems import Ambiguous, BadRecord
 
@@ -27,6 +23,8 @@ cdef enum Use:
     UNUSED, NUMBER, LABEL
 
 cdef object ABSENT = NAN
+
+import_datetime()
 
 
 cdef object _boxed(const char* text, Scanned number, bint keep_whole):
@@ -55,33 +53,43 @@ cdef object _plain_number(str value, bint keep_whole):
     return _boxed(text, number, keep_whole) if number.end == stop else None
 
 
+cdef bint _is_usual_position(double latitude, double longitude) noexcept:
+    """Or absent. The general reader refuses any other, or brings its longitude round."""
+    return not (fabs(latitude) > 90 or fabs(longitude) > 180)
+
+
 cdef class FixedSchemaParser:
     """Adds records to a buffer for as long as nothing about them needs a decision.
 
     A shape is None for a single value, a list of shapes for an array, and a tuple of (name, shape)
-    for an object. Cells are the single values in order; `columns` and `key` index them.
-    `fills` has the values that stand for no reading in some columns only.
+    for an object. Cells are the single values in order; `columns` and `key` index them. A column
+    is None if the records lack it. `fills` has the values that stand for no reading in some columns
+    only. `accuracies` and `stated` list (a column of `Readings`, its cell, a scale): an accuracy is
+    divided by its scale, and what a fix states is multiplied.
     """
 
     cdef object shape, channels, default_key, clock
     cdef frozenset markers, sentinels, doubtful
     cdef dict known, fills
-    cdef list columns, pieces, held
+    cdef list columns, accuracies, stated, pieces, held
     cdef bytes uses
-    cdef Py_ssize_t time, key, filled
-    cdef bint numeric_time, naive_is_utc, decimal_comma
+    cdef Py_ssize_t width, time, key, filled
+    cdef bint numeric_time, naive_is_utc, decimal_comma, is_position
     cdef double per_second, least_doubtful
     cdef PyObject** cells
 
     def __cinit__(
-        self, *, shape, size, channels, columns, numbers, fills, clock, key, default_key, known
+        self, *, shape, size, channels, columns, is_position, accuracies, stated, numbers, fills,
+        clock, key, default_key, known,
     ):
         times = list(clock.roles.values()) if clock else []
-        if not (-1 <= key < size and all(0 <= index < size for index in (*columns, *times))):
+        numeric = [*columns, *(index for _, index, _ in (*accuracies, *stated))]
+        if not (-1 <= key < size and all(0 <= index < size for index in {*numeric, *times} - {None})):
             raise IndexError("a column, the time or the key is outside the shape")
-        self.shape, self.channels, self.columns = shape, channels, list(columns)
+        self.shape, self.channels, self.columns, self.width = shape, channels, numeric, len(columns)
+        self.is_position, self.accuracies, self.stated = is_position, accuracies, stated
         self.markers, self.sentinels, self.fills = numbers.markers, numbers.sentinels, fills
-        self.doubtful = self.sentinels.union(*[fills.get(index, ()) for index in columns])
+        self.doubtful = self.sentinels.union(*fills.values())
         self.least_doubtful = min(map(abs, self.doubtful))
         self.decimal_comma = numbers.decimal == ","
         self.clock, (self.time, per_second) = clock, (clock and clock.plain) or (-1, None)
@@ -89,7 +97,7 @@ cdef class FixedSchemaParser:
         self.numeric_time, self.per_second = per_second is not None, per_second or 0
         self.key, self.default_key, self.known = key, default_key, known
         uses = bytearray(size)
-        for index in columns:
+        for index in {*numeric} - {None}:
             uses[index] = NUMBER
         for index in {*times, key} - {-1}:
             uses[index] = LABEL
@@ -185,7 +193,7 @@ cdef class FixedSchemaParser:
     cdef object _number(self, object column):
         """The cell as a float, or None if the general reader must look at it."""
         cdef double number
-        cell = <object>self.cells[<Py_ssize_t>column]
+        cell = None if column is None else <object>self.cells[<Py_ssize_t>column]
         if cell is None:
             return ABSENT
         if type(cell) is str:
@@ -210,6 +218,9 @@ cdef class FixedSchemaParser:
         """The stamp, and the seconds: NaN if the general reader must look at it."""
         cdef bint zoned
         cell = <object>self.cells[self.time] if self.time >= 0 else None
+        if PyDateTime_Check(cell):
+            seconds[0] = cell.timestamp()
+            return None
         if self.numeric_time:
             stamp = _plain_number(cell, True) if type(cell) is str else cell
             if type(stamp) is float or (type(stamp) is int and (<object>stamp).bit_length() < 64):
@@ -226,9 +237,23 @@ cdef class FixedSchemaParser:
             seconds[0], stamp = NAN, None
         return stamp
 
+    cdef _note(self, list numbers, Py_ssize_t first, RowBuffer buffer):
+        """Move the numbers from `first` on, which are no channels, to their own columns."""
+        cdef Py_ssize_t at = first
+        cdef double value, scale
+        for name, _, scale in self.accuracies:
+            value, at = <double>numbers[at] / scale, at + 1
+            if value > 0:
+                buffer.note(name, value)
+        for name, _, scale in self.stated:
+            value, at = <double>numbers[at] * scale, at + 1
+            if value == value:
+                buffer.note(name, value)
+        del numbers[first:]
+
     def run(
-        self, list records, Py_ssize_t start, Py_ssize_t first_line, buffer, arrival,
-        decode=None, topic=None,
+        self, list records, Py_ssize_t start, Py_ssize_t first_line, RowBuffer buffer not None,
+        arrival, decode=None, topic=None,
     ):
         """Take records from `start` on. Returns the index of the first one that was not taken.
 
@@ -265,12 +290,17 @@ cdef class FixedSchemaParser:
                     del numbers[before:]
                     return row
                 numbers.append(number)
+            if self.is_position and not _is_usual_position(numbers[before], numbers[before + 1]):
+                del numbers[before:]
+                return row
             stamp = None
             if self.clock is not None:  # last, since a clock remembers what it has read
                 stamp = self._time(key, arrival, &seconds)
                 if seconds != seconds:
                     del numbers[before:]
                     return row
+            if len(self.columns) > self.width:
+                self._note(numbers, before + self.width, buffer)
             keys.append(key)
             times.append(seconds)
             stamps.append(stamp)
