@@ -175,7 +175,7 @@ class Filter(Updater):
 
         (plane,) = project([self._projection], self._checked_reading(reading)[None], estimate)
         (flat,) = estimates
-        mean, forecast = plane.to_earth(flat.mean), plane.to_earth(flat.forecast)
+        mean, forecast = to_degrees([plane] * 2, np.array([flat.mean, flat.forecast]))
         return Estimate(
             mean,
             flat.covariance,

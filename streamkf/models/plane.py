@@ -51,10 +51,6 @@ class Plane(NamedTuple):
         angle = (bearing - self.turn) * DEGREE
         return self, (self.x + metres * math.sin(angle), self.y + metres * math.cos(angle))
 
-    def to_earth(self, state: Floats) -> Floats:
-        """(x, y, then pairs of rates) as (latitude, longitude, then pairs east and north)."""
-        return np.asarray(to_earth([self], np.array([state], np.float64))[0])
-
     def following(self, position: Floats | tuple[float, float]) -> "Plane":
         """This plane, anchored anew if the position, or a state that starts with it, is far off."""
         x, y = float(position[0]), float(position[1])
@@ -65,7 +61,8 @@ class Plane(NamedTuple):
 
 
 def to_earth(planes: Sequence[Plane], states: Floats) -> Floats:
-    """`Plane.to_earth` of each row, on its own plane."""
+    """Each row of (x, y, then pairs of rates), on its own plane, as (latitude, longitude, then
+    pairs east and north)."""
     latitudes, longitudes, turns = _geodesics(planes, states)
     converted = np.empty((len(states), states.shape[1]))
     for row in range(len(states)):

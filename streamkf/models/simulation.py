@@ -10,7 +10,7 @@ from streamkf.arrays import Floats
 from streamkf.errors import UsageError
 from streamkf.models.base import Model
 from streamkf.models.matrices import root
-from streamkf.models.plane import Plane
+from streamkf.models.plane import Plane, to_earth
 
 _BLOCK = 4096
 _GEODETIC_START = (45.0, 10.0)
@@ -52,13 +52,14 @@ def simulate_blocks(
     for start in range(0, max(steps, 1), _BLOCK):
         rows = min(_BLOCK, steps - start)
         readings, truth = np.empty((rows, len(model.channels))), np.empty((rows, len(model.states)))
+        planes = []
         with np.errstate(over="ignore", invalid="ignore"):
             for row in range(rows):
                 readings[row], truth[row] = next(draws)
                 if plane is not None:
-                    plane = plane.following(truth[row])
-                    readings[row] = plane.to_earth(readings[row])
-                    truth[row] = plane.to_earth(truth[row])
+                    planes.append(plane := plane.following(truth[row]))
+        if planes:
+            readings, truth = to_earth(planes, readings), to_earth(planes, truth)
         if not np.isfinite(readings).all():
             step = start + int(np.isfinite(readings).all(axis=1).argmin())
             raise UsageError(f"the model is unstable, and its state overflows at step {step}")

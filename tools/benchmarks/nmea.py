@@ -15,8 +15,7 @@ from scipy.signal import lfilter
 import streamkf
 from streamkf import KinematicModel, SensorNoise
 from streamkf.formats.fields.positions import KNOT
-from tools.benchmarks.processes import _last_record
-from tools.benchmarks.trial import Row, agree, race, run_process
+from tools.benchmarks.trial import STREAMKF, Row, agree, last_record, race, run_process
 
 COUNT = 100_000
 SCRIPT = str(Path(__file__).with_name("pynmea2_script.py"))
@@ -62,7 +61,7 @@ def sentences(count: int) -> Iterator[str]:
 
 
 def _seconds(folder: Path, source: str) -> np.ndarray:
-    ours = [sys.executable, "-m", "streamkf", "run", source, "--output"]
+    ours = [STREAMKF, "run", source, "--output"]
     commands = (
         [*ours, "ours.jsonl", "--model", "model.toml"],
         [*ours, "adaptive.jsonl"],
@@ -80,7 +79,7 @@ def measure() -> list[Row]:
             (folder / f"{count}.nmea").write_text("".join(sentences(count)), newline="")
         starts = _seconds(folder, "1.nmea")
         given, adaptive, theirs = COUNT / (_seconds(folder, f"{COUNT}.nmea") - starts)
-        agree(*(_last_record(folder / f"{who}.jsonl") for who in ("ours", "theirs")), "the script")
+        agree(*(last_record(folder / f"{who}.jsonl") for who in ("ours", "theirs")), "the script")
     return [
         ("NMEA, file to file: a pynmea2 + filterpy script", given, theirs, "fixes/s"),
         ("The same with no model: the same script", adaptive, theirs, "fixes/s"),

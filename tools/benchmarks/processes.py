@@ -5,7 +5,6 @@ import json
 import sys
 import tempfile
 import time
-from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,16 @@ import numpy as np
 import streamkf
 from tools.benchmarks import peers
 from tools.benchmarks.adaptive import ALLOWED_KB
-from tools.benchmarks.trial import MAIN, STREAMKF, Row, agree, race, readings, run_process
+from tools.benchmarks.trial import (
+    MAIN,
+    STREAMKF,
+    Row,
+    agree,
+    last_record,
+    race,
+    readings,
+    run_process,
+)
 
 COUNT = 10**6
 SCRIPT = str(Path(__file__).with_name("filterpy_script.py"))
@@ -42,13 +50,6 @@ def _command(source: str, *, model: bool = True) -> list[str]:
     return [STREAMKF, "run", source, "--output", "ours.jsonl", *["--model", "model.toml"] * model]
 
 
-def _last_record(path: Path) -> list[float]:
-    with path.open() as file:
-        record = json.loads(deque(file, 1)[0])
-    parts = (record[name].values() for name in ("estimate", "std", "forecast", "forecast_std"))
-    return [record["seq"], record["nis"], *(number for part in parts for number in part)]
-
-
 def _rates(folder: Path) -> Iterator[Row]:
     single, fleet = _input(folder, COUNT), _input(folder, COUNT, 10_000)
     np.savez(folder / "matrices", *peers.matrices(MAIN))
@@ -56,7 +57,7 @@ def _rates(folder: Path) -> Iterator[Row]:
     (many, one), _ = race(*(partial(run_process, command, folder) for command in commands))
     script = [sys.executable, SCRIPT, "matrices.npz", single, "theirs.jsonl"]
     (theirs,), _ = race(partial(run_process, script, folder), rounds=2)
-    agree(*(_last_record(folder / f"{who}.jsonl") for who in ("ours", "theirs")), "the script")
+    agree(*(last_record(folder / f"{who}.jsonl") for who in ("ours", "theirs")), "the script")
     yield (
         "JSON Lines, file to file: a json + filterpy script",
         COUNT / one,

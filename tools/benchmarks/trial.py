@@ -1,8 +1,10 @@
 """What the benchmarks share: their models, their timer and their check of the answers."""
 
+import json
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -51,6 +53,14 @@ def race(*runners: Callable[[], Any], rounds: int = ROUNDS) -> tuple[list[float]
 
 def agree(ours: Any, theirs: Any, peer: str) -> None:
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-6, err_msg=f"{peer} disagrees")
+
+
+def last_record(path: Path) -> list[float]:
+    """The numbers of a JSON Lines output's last estimate."""
+    with path.open() as file:
+        record = json.loads(deque(file, 1)[0])
+    parts = (record[name].values() for name in ("estimate", "std", "forecast", "forecast_std"))
+    return [record["seq"], record["nis"], *(number for part in parts for number in part)]
 
 
 def run_process(command: Sequence[str], folder: Path) -> None:
