@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from streamkf.models.files import save_model as save_model
     from streamkf.models.kinematic import KinematicModel as KinematicModel
     from streamkf.models.kinematic import SensorNoise as SensorNoise
+    from streamkf.models.nonlinear.model import NonlinearModel as NonlinearModel
     from streamkf.models.pairwise import PairwiseModel as PairwiseModel
     from streamkf.models.simulation import simulate as simulate
     from streamkf.models.state_space import StateSpaceModel as StateSpaceModel
@@ -44,6 +45,7 @@ _HOMES = {
     "KinematicModel": "models.kinematic",
     "Model": "models.base",
     "ModelError": "errors",
+    "NonlinearModel": "models.nonlinear.model",
     "PairwiseModel": "models.pairwise",
     "Phase": "models.varma",
     "SensorNoise": "models.kinematic",

@@ -1,8 +1,8 @@
 """streamkf beside its peers, on the same work in one run:  python -m tools.benchmark [PART ...]
 
-The parts are calls, blocks, adaptive, processes, nmea, mqtt (needs Mosquitto) and spark (needs
-Java); by default all. A peer whose answers differ from ours stops the run. Above 1, the ratio
-favours us.
+The parts are calls, blocks, nonlinear, adaptive, processes, nmea, mqtt (needs Mosquitto) and spark
+(needs Java); by default all. A peer whose answers differ from ours stops the run. Above 1, the
+ratio favours us.
 """
 
 import importlib
@@ -12,7 +12,7 @@ import platform
 import sys
 from importlib.metadata import PackageNotFoundError, version
 
-PARTS = ("calls", "blocks", "adaptive", "processes", "nmea", "mqtt", "spark")
+PARTS = ("calls", "blocks", "nonlinear", "adaptive", "processes", "nmea", "mqtt", "spark")
 PEERS = (
     *("numpy", "filterpy", "statsmodels", "opencv-python-headless", "fast-kalman", "kalman-py"),
     *("jax", "simdkalman", "pynmea2", "pyproj", "paho-mqtt", "pyspark"),

@@ -118,9 +118,9 @@ def as_times(value: Any, rows: int, last: float) -> Floats:
     return times
 
 
-def noise_scales(system: System, sigmas: Floats) -> Floats:
+def noise_scales(model: Model | System, sigmas: Floats) -> Floats:
     """Each reading's own std as a factor on the model's; 1 where it has none."""
-    usual = float(np.sqrt(system.noise_variances.mean()))
+    usual = float(np.sqrt(model.noise_variances.mean()))
     if usual == 0:
         raise UsageError("sigma scales the model's measurement noise, but this model has none")
     with np.errstate(over="ignore"):
@@ -131,12 +131,14 @@ def as_scales(factors: Floats) -> Floats:
     return np.where(factors > 0, np.clip(factors, *_SCALES), 1.0)
 
 
-def row_scales(system: System, sigmas: Floats | None, dilutions: Floats | None) -> Floats | None:
+def row_scales(
+    model: Model | System, sigmas: Floats | None, dilutions: Floats | None
+) -> Floats | None:
     """A row's own std where it has one, else its dilution of precision, else 1."""
     diluted = None if dilutions is None else as_scales(dilutions)
     if sigmas is None:
         return diluted
-    return np.where(sigmas > 0, noise_scales(system, sigmas), 1.0 if diluted is None else diluted)
+    return np.where(sigmas > 0, noise_scales(model, sigmas), 1.0 if diluted is None else diluted)
 
 
 def checked_block(
@@ -149,7 +151,7 @@ def checked_block(
     after: float = np.nan,
 ) -> tuple[Floats, dict[str, Floats]]:
     """The readings, and those keyword arguments of `filter_block` that were given."""
-    if model.period or model.system.continuous:
+    if model.period or model.continuous:
         readings, times = with_own_times(readings, times, model.channels, after)
     else:  # each row is a step, whatever its time
         readings, _ = split_frame(readings, model.channels)
@@ -162,5 +164,5 @@ def checked_block(
         columns["inputs"] = as_rows(inputs, "inputs", len(model.inputs), len(table))
     if sigmas is not None:
         own = as_rows(sigmas, "sigmas", 1, len(table)).ravel()
-        columns["scales"] = noise_scales(model.system, own)
+        columns["scales"] = noise_scales(model, own)
     return table, columns

@@ -13,6 +13,7 @@ from streamkf.filters.positions.estimator import PositionEstimator
 from streamkf.filters.settings import Settings
 from streamkf.models.base import Model, named_like_angle
 from streamkf.models.files import model_from_table
+from streamkf.models.nonlinear.model import NonlinearModel
 from streamkf.models.signals import ChannelSignals
 from streamkf.records import POSITION_CHANNELS
 
@@ -22,7 +23,7 @@ def check_usable(model: Model | None, settings: Settings) -> None:
     check_method(settings.method)
     Policy(1, settings.gate_or(None), settings.on_divergence)
     planned_inputs(model, settings)
-    if model is not None:
+    if model is not None and not isinstance(model, NonlinearModel):
         require_detectable(model)
 
 
@@ -47,6 +48,10 @@ def estimator_for(
             f"the model reads {len(model.channels)} channels ({', '.join(model.channels)}), "
             f"but {len(channels)} were given ({', '.join(channels)})"
         )
+    if isinstance(model, NonlinearModel):
+        from streamkf.filters.nonlinear.estimator import NonlinearEstimator
+
+        return NonlinearEstimator(model, channels, settings, signals=signals)
     if model.geodetic:
         return PositionEstimator(model, settings)
     model = _renamed(model, channels, settings.angles)

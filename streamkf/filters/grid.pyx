@@ -7,6 +7,15 @@ from streamkf.filters.buffers cimport column, numbers
 
 cnp.import_array()
 
+NO_GRID = NAN, 0.0, 0.0  # before the first time
+
+
+def gap_on(tuple grid, period, double time):
+    """For a filter in Python that counts steps: the gap before this time, and its grid after it."""
+    cdef Grid own = Grid(grid[0], grid[1], grid[2])
+    cdef double gap = gap_to(&own, period or 0.0, False, time)
+    return gap, (own.time, own.slot, own.count)
+
 
 def gaps_before(times, period=None, double last=NAN):
     """Before each of these ordered times: whole periods, at least one, or else seconds.

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from streamkf.errors import UsageError
 
-METHODS = ("ud", "sqrt", "standard", "window")
+NONLINEAR_METHODS = ("ekf", "ukf")
+METHODS = ("ud", "sqrt", "standard", "window", *NONLINEAR_METHODS)
 MAX_HORIZON = 1_000_000  # steps
 LONGEST_DURATION = timedelta(days=36_500)
 DEFAULT_INTERVAL = 0.95

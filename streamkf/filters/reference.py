@@ -4,7 +4,8 @@
     y[t] = H x[t] + d + v[t],        cov v = R
 
 Every kind of model lowers itself to that, with correlated sensor noise as further states. The
-filter in `linear` does the same on a factor of P, and is tested against this at every step.
+filter in `linear` does the same on a factor of P, and is tested against this at every step. Those
+in `nonlinear` call this at every reading, so it has `dot`, which takes half as long as `@`.
 
 >>> one = np.eye(1)
 >>> prior = predict(Gaussian(np.zeros(1), one), F=one, Q=one)
@@ -18,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamkf.arrays import Floats
+from streamkf.models.matrices import correlation
 
 
 class Gaussian(NamedTuple):
@@ -29,10 +31,14 @@ def predict(state: Gaussian, F: Floats, Q: Floats, b: Floats | float = 0.0) -> G
     """The state one step later, with no new reading.
 
     m⁻ = F m + b
-    P⁻ = F P F' + Q
     """
-    m, P = state
-    return Gaussian(F @ m + b, F @ P @ F.T + Q)
+    return Gaussian(F @ state.mean + b, predicted_covariance(state, F, Q))
+
+
+def predicted_covariance(state: Gaussian, F: Floats, Q: Floats) -> Floats:
+    """P⁻ = F P F' + Q"""
+    P: Floats = F.dot(state.covariance).dot(F.T) + Q
+    return P
 
 
 def condition(
@@ -41,19 +47,32 @@ def condition(
     """The state given a reading, and the normalised innovation squared. NaN in y is left out.
 
     ν = y − H m⁻ − d              the innovation
-    S = H P⁻ H' + R               its covariance
-    K = P⁻ H' S⁻¹                 the gain
-    m = m⁻ + K ν
-    P = P⁻ − K S K'
     NIS = ν' S⁻¹ ν
     """
-    m, P = state
     read = ~np.isnan(y)
-    innovation, H, R = (y - H @ m - d)[read], H[read], R[np.ix_(read, read)]
-    S = H @ P @ H.T + R
-    K = np.linalg.solve(S, H @ P).T
-    nis = float(innovation @ np.linalg.solve(S, innovation))
-    return Gaussian(m + K @ innovation, P - K @ S @ K.T), nis
+    innovation, H, R = (y - H @ state.mean - d)[read], H[read], R[np.ix_(read, read)]
+    S = innovation_covariance(state, H, R)
+    return correct(state, innovation, H, R, S), float(innovation @ np.linalg.solve(S, innovation))
+
+
+def innovation_covariance(state: Gaussian, H: Floats, R: Floats) -> Floats:
+    """S = H P⁻ H' + R"""
+    S: Floats = H.dot(state.covariance).dot(H.T) + R
+    return S
+
+
+def correct(state: Gaussian, innovation: Floats, H: Floats, R: Floats, S: Floats) -> Gaussian:
+    """The state given an innovation. Joseph's form of P keeps its digits even if P⁻ is vast.
+
+    K = P⁻ H' S⁻¹                 the gain
+    m = m⁻ + K ν
+    P = (I − K H) P⁻ (I − K H)' + K R K'
+    """
+    m, P = state
+    HP = H.dot(P)
+    K = HP.T / S if len(S) == 1 else np.linalg.solve(S, HP).T
+    reduced = P - K.dot(HP)  # (I − K H) P⁻
+    return Gaussian(m + K.dot(innovation), reduced - (reduced.dot(H.T) - K.dot(R)).dot(K.T))
 
 
 def smooth(
@@ -67,7 +86,8 @@ def smooth(
     Pˢ[t] = P + J (Pˢ[t+1] − P⁻) J'
     """
     (m, P), predicted = filtered, predict(filtered, F, Q, b)
-    J = P @ F.T @ np.linalg.pinv(predicted.covariance, rtol=1e-12, hermitian=True)
+    scaled, stds = correlation(predicted.covariance)  # so that no state's unit decides the rank
+    J = P @ F.T / stds @ np.linalg.pinv(scaled, rtol=1e-12, hermitian=True) / stds
     return Gaussian(
         m + J @ (later.mean - predicted.mean),
         P + J @ (later.covariance - predicted.covariance) @ J.T,

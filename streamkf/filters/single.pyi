@@ -38,6 +38,8 @@ class Estimate:
     @property
     def status(self) -> str: ...
 
+def plain_row(reading: Any, count: int) -> Floats | None: ...
+
 class Updater:
     _kf: LinearFilter
     _projection: Projection | None

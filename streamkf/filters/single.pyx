@@ -41,14 +41,21 @@ cdef class Estimate:
     cdef double inline_values[INLINE]
 
     def __init__(self, mean, covariance, forecast, forecast_covariance, innovation, nis, status):
-        parts = mean, forecast, innovation, covariance, forecast_covariance
-        cdef cnp.ndarray values = np.concatenate([np.ravel(part) for part in parts], dtype=float)
-        self.e, self.k = len(mean), len(innovation)
-        self.nis, self.code = nis, STATUSES.index(status)
-        if self.values != NULL or len(values) != 2 * self.e * (self.e + 1) + self.k:
-            raise ValueError("the parts of an estimate differ in size")
-        self.reserve(len(values))
-        memcpy(self.values, numbers(values), len(values) * sizeof(double))
+        cdef cnp.ndarray part
+        cdef int at = 0, e = len(mean), k = len(innovation)
+        if self.values != NULL:
+            raise ValueError("an estimate is set up only once")
+        self.e, self.k, self.nis, self.code = e, k, nis, STATUSES.index(status)
+        self.reserve(2 * e * (e + 1) + k)
+        for given, size in (
+            (mean, e), (forecast, e), (innovation, k), (covariance, e * e),
+            (forecast_covariance, e * e),
+        ):
+            part = cnp.PyArray_FROMANY(given, cnp.NPY_DOUBLE, 0, 2, cnp.NPY_ARRAY_CARRAY_RO)
+            if cnp.PyArray_SIZE(part) != size:
+                raise ValueError("the parts of an estimate differ in size")
+            memcpy(self.values + at, numbers(part), cnp.PyArray_NBYTES(part))
+            at += size
 
     cdef int reserve(self, int count) except -1:
         self.values = self.inline_values
@@ -142,6 +149,13 @@ cdef inline bint copy_plain(object reading, double* out, int count) noexcept:
         out[0] = PyFloat_AS_DOUBLE(reading)
         return True
     return False
+
+
+def plain_row(reading, int count):
+    """A reading in one of the usual forms, as an array. None for any other."""
+    cdef cnp.npy_intp size = count
+    cdef cnp.ndarray row = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
+    return row if copy_plain(reading, numbers(row), count) else None
 
 
 cdef class Updater:

@@ -78,6 +78,16 @@ class Model(Immutable, ABC):
     def system(self) -> System:
         return self._lower()
 
+    @property
+    def continuous(self) -> bool:
+        """Whether its gaps are seconds, and not whole steps."""
+        return self.system.continuous
+
+    @property
+    def noise_variances(self) -> Floats:
+        """Of each channel's whole sensor noise."""
+        return self.system.noise_variances
+
     def table(self) -> dict[str, Any]:
         """The keys and values of the model's file."""
         table: dict[str, Any] = {"kind": self.kind, "channels": list(self.channels)}

@@ -39,7 +39,8 @@ def as_array(value: Any, name: str) -> Floats:
             if isinstance(item, list | tuple | np.ndarray):
                 raise ModelError(f"{name} has rows of different lengths")
             if not _is_number(item):
-                raise ModelError(f"{name} must hold numbers, but has {reprlib.repr(item)}")
+                hint = "; a NonlinearModel takes functions" * callable(item)
+                raise ModelError(f"{name} must hold numbers, but has {reprlib.repr(item)}{hint}")
     try:
         array = np.array(value, dtype=np.float64)
     except OverflowError:

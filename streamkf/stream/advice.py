@@ -9,7 +9,7 @@ import numpy as np
 from streamkf.errors import UsageError, is_much, warn_unused
 from streamkf.filters.linear.arithmetic.compiled_model import in_steps
 from streamkf.filters.linear.future_inputs import planned_inputs
-from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY
+from streamkf.filters.options import DEFAULT_ALERT_PROBABILITY, NONLINEAR_METHODS
 from streamkf.filters.settings import Settings
 from streamkf.key_models import Models
 from streamkf.models.base import Model, is_angle
@@ -33,7 +33,7 @@ def advise_on_settings(models: Models, settings: Settings) -> None:
         for option, given in (("--noise", settings.noise), ("--smoothing", settings.smoothing)):
             if given:
                 warn_unused(option, "the model says how large the noise is")
-        if settings.lag and settings.method != "ud":
+        if settings.lag and settings.method not in ("ud", *NONLINEAR_METHODS):
             warn_unused("--method", "--lag smooths in the ud form")
         if settings.rate and model.geodetic:
             warn_unused("--rate", _HAS_SPEED)

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 from streamkf.errors import UsageError
 from streamkf.filters.linear.arithmetic.compiled_model import CompiledModel
 from streamkf.filters.linear.steady_state import find_steady_state
-from streamkf.filters.options import Horizon, check_method
+from streamkf.filters.options import NONLINEAR_METHODS, Horizon, check_method
 from streamkf.models.base import Model
 
 _compiled: WeakKeyDictionary[Model, dict[tuple[str, Horizon, int], CompiledModel]]
@@ -17,6 +17,7 @@ def compile_model(
 ) -> CompiledModel:
     if not isinstance(model, Model):
         raise UsageError(f"a model is needed, not {type(model).__name__}; see streamkf.load_model")
+    method = "ud" if method in NONLINEAR_METHODS else method  # they are exact on a linear model
     known = _compiled.setdefault(model, {})
     if (method, horizon, lagged) not in known:
         check_method(method)

@@ -36,7 +36,7 @@ class LinearEstimator:
     late: tuple[str, ...] = ("estimate", "std")
 
     def __init__(self, model: Model, settings: Settings) -> None:
-        self.step, self.lag = TimeStep(model.period, model.system.continuous), settings.lag
+        self.step, self.lag = TimeStep(model.period, model.continuous), settings.lag
         self.watches = Watches(settings.alerts, model.channels + model.states, but=model.angles)
         self.layout = Layout(
             *(model.channels, model.states, model.states, settings.flags, bool(settings.interval)),

@@ -7,6 +7,7 @@ closed form. So it is counted over a fixed set of paths, and kept within what is
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -45,7 +46,7 @@ class SignalPassage:
         """`units` is the factor by which each state is published."""
         self._model, self._settings, self._units = model, settings, units
         self._paths = lru_cache(_KEPT * len(settings.alerts))(self._drawn)
-        self._draws = lru_cache(2)(lambda size: _normals(np.random.default_rng(0), size))
+        self._draws = lru_cache(2)(lambda size: normals(np.random.default_rng(0), size))
 
     def chance(self, watch: Watch, kf: LinearFilter, inputs: Floats, given: Floats) -> float:
         """`given` are the row's fields for the future inputs."""
@@ -62,15 +63,11 @@ class SignalPassage:
             mean = mean + paths.future.effect(inputs[None], given[None])[0]
         covariance, margin = kf.state_covariance(), sign * (level - mean)
         variance = ((paths.seen @ covariance) * paths.seen).sum(axis=1) + paths.fresh_variance
-        if not math.isfinite(variance.sum() + margin.sum()):
-            return math.nan
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            own = _erfc(np.nan_to_num(margin / np.sqrt(2 * variance.clip(0)), nan=np.inf)) / 2
-        least, most = float(own.max()), min(float(own.sum()), 1.0)
-        if most - least < _CLOSE:
-            return least
-        moved = paths.seen @ _root(covariance) @ self._draws(len(covariance)) + paths.fresh
-        return min(max(float((moved > margin[:, None]).any(axis=0).mean()), least), most)
+        return chance_of_passing(
+            margin,
+            variance,
+            lambda: paths.seen @ _root(covariance) @ self._draws(len(covariance)) + paths.fresh,
+        )
 
     def _is_unseen(self, kf: LinearFilter, quantity: int) -> bool:
         compiled = kf.compiled
@@ -89,7 +86,7 @@ class SignalPassage:
             move = compiled.transition(phase, gap)
             phase = phase if compiled.continuous else system.phase(phase + int(gap))
             whole = whole.then(move) if gap else whole
-            noise = move.matrix @ noise + move.noise @ _normals(random, move.noise.shape[1])
+            noise = move.matrix @ noise + move.noise @ normals(random, move.noise.shape[1])
             row = np.vstack([system.signal_readout(phase), self._units[:, None] * system.readout])
             row = row[quantity]
             variance = ((row @ whole.noise) ** 2).sum()
@@ -102,7 +99,19 @@ class SignalPassage:
         return Paths._make([offset, *parts, future])
 
 
-def _normals(random: np.random.Generator, size: int) -> Floats:
+def chance_of_passing(margin: Floats, variance: Floats, drawn: Callable[[], Floats]) -> float:
+    """That an error of this variance is over its margin at some time. `drawn` gives its paths."""
+    if not math.isfinite(variance.sum() + margin.sum()):
+        return math.nan
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        own = _erfc(np.nan_to_num(margin / np.sqrt(2 * variance.clip(0)), nan=np.inf)) / 2
+    least, most = float(own.max()), min(float(own.sum()), 1.0)
+    if most - least < _CLOSE:
+        return least
+    return min(max(float((drawn() > margin[:, None]).any(axis=0).mean()), least), most)
+
+
+def normals(random: np.random.Generator, size: int) -> Floats:
     """Each path has its mirror image, so one set serves for levels above and below."""
     half = random.standard_normal((size, PATHS // 2))
     return np.hstack([half, -half])

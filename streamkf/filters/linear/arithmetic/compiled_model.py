@@ -27,7 +27,7 @@ _SensorMatrices = tuple[Floats, Floats]  # H, and the root of R
 
 def in_steps(horizon: Horizon, model: Model) -> Horizon:
     """A duration stays one only for a model in continuous time."""
-    if not isinstance(horizon, timedelta) or model.system.continuous:
+    if not isinstance(horizon, timedelta) or model.continuous:
         return horizon
     if model.period is None:
         raise UsageError("this model has no period, so give the horizon in steps, not as a time")

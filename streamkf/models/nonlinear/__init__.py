@@ -1,0 +1,1 @@
+"""Models that are functions of the state, and so lower to no linear system."""
