@@ -16,7 +16,7 @@ from streamkf.records import Columns, Estimates, Stamp
 from streamkf.stream import version1
 from streamkf.stream.alerts import AlertStage
 from streamkf.stream.clock import Jump, TimedRows
-from streamkf.stream.durable.increments import note_readings
+from streamkf.stream.increments import note_readings
 from streamkf.stream.key_state import KeyState
 from streamkf.stream.lag import LagStage
 

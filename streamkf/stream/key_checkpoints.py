@@ -12,7 +12,7 @@ from streamkf.filters.settings import Settings
 from streamkf.models.base import Model
 from streamkf.records import Readings
 from streamkf.stream import version1
-from streamkf.stream.durable.increments import caught_up
+from streamkf.stream.increments import caught_up
 from streamkf.stream.key_state import KeyState
 from streamkf.stream.lag import readings_held
 from streamkf.stream.reorder import HeldReading, Reorder, as_blocks, rows_in

@@ -11,7 +11,7 @@ import pytest
 
 import streamkf
 from streamkf.service.key_report import report_on
-from streamkf.stream.durable.increments import MOST_READINGS
+from streamkf.stream.increments import MOST_READINGS
 from streamkf.stream.store import Store
 
 SPECIMEN = Path(__file__).parents[1] / "stored" / "state-v3.sqlite3"

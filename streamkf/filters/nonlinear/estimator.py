@@ -40,7 +40,9 @@ class NonlinearEstimator:
     incremental = False
     late: tuple[str, ...] = ("estimate", "std")
 
-    def __init__(self, model: NonlinearModel, channels: tuple[str, ...], settings: Settings, *, signals: bool) -> None:
+    def __init__(
+        self, model: NonlinearModel, channels: tuple[str, ...], settings: Settings, *, signals: bool
+    ) -> None:
         if settings.angles:
             raise UsageError("a NonlinearModel names its own angles")
         self.step, self.lag = TimeStep(model.period, continuous=False), settings.lag

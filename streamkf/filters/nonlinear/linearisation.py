@@ -12,8 +12,8 @@ import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.filters.reference import Gaussian
-from streamkf.models.nonlinear.functions import StateFunction
 from streamkf.models.matrices import EPSILON, correlation, root
+from streamkf.models.nonlinear.functions import StateFunction
 
 Line = tuple[Floats, Floats, Floats]  # the value, A, and the noise with Ω added
 Linearise = Callable[[StateFunction, Gaussian, Floats, Floats | None], Line]
