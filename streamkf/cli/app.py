@@ -63,7 +63,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     app.callback()(_streamkf)
     for name in named or COMMANDS:
         command = getattr(importlib.import_module(f"streamkf.cli.{name}"), name)
-        app.command(name, cls=_Command)(_reporting(_with_option_groups(command)))
+        if name in arguments:
+            app.command(name, cls=_Command)(_reporting(_with_option_groups(command)))
+        else:  # it is only listed, and its options are slow to build
+            app.command(name, help=command.__doc__)(lambda: None)
     with hiding_passwords(arguments):
         app(args=arguments, prog_name="streamkf")
     sys.exit(0)

@@ -1,12 +1,15 @@
 """Log lines on stderr: readable on a terminal, JSON otherwise."""
 
 import importlib
+import json
 import logging
 import os
 import sys
+from datetime import UTC, datetime
 from typing import Any
 
 _log = logging.getLogger("streamkf")
+_BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime"}  # all else came as `extra`
 
 
 def install() -> None:
@@ -26,7 +29,7 @@ def printable(text: str) -> str:
 class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if self.formatter is None:
-            self.formatter = _formatter(sys.stderr.isatty())
+            self.formatter = _for_a_terminal() if sys.stderr.isatty() else _JsonFormatter()
         try:
             # Looked up each time: a progress bar stands in for sys.stderr while it shows.
             sys.stderr.write(_level_prefix(record) + self.format(record) + "\n")
@@ -40,19 +43,27 @@ def _level_prefix(record: logging.LogRecord) -> str:
     return f"{record.levelname[0]}! " if os.environ.get("STREAMKF_LOG") == "telegraf" else ""
 
 
-def _formatter(terminal: bool) -> logging.Formatter:
+class _JsonFormatter(logging.Formatter):
+    """Not structlog's, whose import would be a tenth of a short run."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        fields = {"event": record.getMessage(), "level": record.levelname.lower()}
+        fields |= {name: own for name, own in vars(record).items() if name not in _BUILT_IN}
+        fields["timestamp"] = f"{datetime.fromtimestamp(record.created, UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
+        if record.exc_info:
+            fields["exception"] = self.formatException(record.exc_info)
+        return json.dumps(fields, default=repr)
+
+
+def _for_a_terminal() -> logging.Formatter:
     _import_without_rich("structlog")
     import structlog
 
     steps: list[Any] = [structlog.stdlib.add_log_level, structlog.stdlib.ExtraAdder()]
-    if terminal:
-        steps += [structlog.processors.TimeStamper("%H:%M:%S", utc=False), _defuse]
-        render: Any = structlog.dev.ConsoleRenderer(
-            colors=not os.environ.get("NO_COLOR"), pad_level=False, sort_keys=False
-        )
-    else:
-        steps += [structlog.processors.TimeStamper("iso"), structlog.processors.format_exc_info]
-        render = structlog.processors.JSONRenderer()
+    steps += [structlog.processors.TimeStamper("%H:%M:%S", utc=False), _defuse]
+    render = structlog.dev.ConsoleRenderer(
+        colors=not os.environ.get("NO_COLOR"), pad_level=False, sort_keys=False
+    )
     return structlog.stdlib.ProcessorFormatter(processor=render, foreign_pre_chain=steps)
 
 
