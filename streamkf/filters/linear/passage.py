@@ -111,7 +111,7 @@ def chance_of_passing(margin: Floats, variance: Floats, drawn: Callable[[], Floa
     return min(max(float((drawn() > margin[:, None]).any(axis=0).mean()), least), most)
 
 
-def normals(random: np.random.Generator, size: int) -> Floats:
+def normals(random: "np.random.Generator", size: int) -> Floats:  # NumPy imports that when used
     """Each path has its mirror image, so one set serves for levels above and below."""
     half = random.standard_normal((size, PATHS // 2))
     return np.hstack([half, -half])

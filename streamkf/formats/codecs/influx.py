@@ -10,16 +10,17 @@ from streamkf.formats.options import Selection
 from streamkf.formats.output.encoder import Encoder, Memo, stamps_of
 from streamkf.formats.problems import BadRecord, shown
 from streamkf.formats.text.numbers import is_plain
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.records import DEFAULT_KEY, Estimates, Field, Kind, Layout, Stamp
 
 _NAME = r"(?:\\[^\0-\x1f]|[^\\, =\0-\x1f])++"
 _MEASUREMENT = r"(?!#)(?:\\[^\0-\x1f]|[^\\, \0-\x1f])++"
 _SERIES = rf"{_MEASUREMENT}(?:,{_NAME}={_NAME})*+"
 _FIELD = rf'({_NAME})=("(?:\\.|[^"\\])*+"|[^", ]++)'
-_POINT = re.compile(rf"({_SERIES}) +({_FIELD}(?:,{_FIELD})*+)(?: +(?P<time>-?\d{{1,19}}))?")
-_OPEN_STRING = re.compile(rf'{_SERIES} +(?:{_FIELD},)*+{_NAME}="(?:\\.|[^"\\])*+')
-_TAG = re.compile(rf",({_NAME})=({_NAME})")
-_START = re.compile(
+_POINT = lazy_pattern(rf"({_SERIES}) +({_FIELD}(?:,{_FIELD})*+)(?: +(?P<time>-?\d{{1,19}}))?")
+_OPEN_STRING = lazy_pattern(rf'{_SERIES} +(?:{_FIELD},)*+{_NAME}="(?:\\.|[^"\\])*+')
+_TAG = lazy_pattern(rf",({_NAME})=({_NAME})")
+_START = lazy_pattern(
     r'[^\s,"{\[](?:\\.|[^\s\\,=])*+(?:,(?:\\.|[^\s\\,=])++=(?:\\.|[^\s\\,])++)*+ '
     r'(?:\\.|[^\s\\,=])++=(?:"|[-+.\d]|[tTfF]\w*(?:[, ]|$))'
 )

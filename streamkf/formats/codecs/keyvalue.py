@@ -12,6 +12,7 @@ from streamkf.formats.limits import MAX_FIELDS
 from streamkf.formats.options import Selection
 from streamkf.formats.problems import BadRecord, shown
 from streamkf.formats.text.numbers import UNITS, is_quantity
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.around import leading_time
 
 LONGEST_LINE = 16_384  # characters
@@ -23,7 +24,7 @@ _NUMBER = r"[-+]?+(?:\d++(?:\.\d++|,\d++(?!,\d|\.))?|\.\d++)(?:[eE][-+]?\d++)?"
 _QUANTITY = rf"{_NUMBER}(?: ?(?:{UNITS})(?! *[=:]){_ENDS})?"
 _MOMENT = r"\d++[-/.]\d++[-/.]\d++[ T]\d++:[\d:.]++(?: ?[AP]M|Z|[-+]\d\d:?\d\d)?"
 _SPACED_NAME = rf"{_WORD}(?: [\w./%°-]{{1,30}}+){{0,3}}?{_BRACKETS}"
-_PAIR = re.compile(
+_PAIR = lazy_pattern(
     # A name has spaces in it only where the line is laid out for people, with more spaces.
     rf"(?<![^\s,;|&>])(?:(?P<word>{_WORD}{_BRACKETS})[=:](?!\s)"
     rf"|(?P<words>{_SPACED_NAME})(?:\s{{1,20}}[=:]|[=:](?=\s))\s*+)"
@@ -32,7 +33,7 @@ _PAIR = re.compile(
     rf"(?P<more>(?:[\s,;]++{_QUANTITY}{_ENDS})*)"
     rf"|(?P<text>(?!{_WORD}[=:])[^\s,;|&]*+))"
 )
-_FORM = re.compile(r"(?:\S*\?)?([^\s&=?]++=[^\s&]*+(?:&[^\s&]*+)++)")
+_FORM = lazy_pattern(r"(?:\S*\?)?([^\s&=?]++=[^\s&]*+(?:&[^\s&]*+)++)")
 _LOOKED_AT = 20  # lines
 
 

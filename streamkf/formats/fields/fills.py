@@ -10,6 +10,7 @@ from itertools import islice
 from streamkf.formats.problems import shown
 from streamkf.formats.text.names import fold, leaf
 from streamkf.formats.text.numbers import Numbers
+from streamkf.formats.text.regex import lazy_pattern
 
 _log = logging.getLogger("streamkf")
 
@@ -17,16 +18,16 @@ _log = logging.getLogger("streamkf")
 TABLE_SENTINELS = ("-99.9", "-99.99", "9999.9", "9999.99", "-32768", "-6999", "-7999")
 _DOUBTFUL = (-99.0, 999.0, 999.9, 999.99, 9999.0, 99999.0, 99999.9, 999999.0)
 # These count only if they recur: runs of a digit, powers of ten, and the ends of an integer.
-_FILL_DIGITS = re.compile(
+_FILL_DIGITS = lazy_pattern(
     r"9{3,}\d?|990|9{2,}8|([678])\1{2,}|[67]999|3276[78]|6553[45]|2147483647|2147483648|4294967295"
 )
 _FAR = 0.4  # of a fill value: what the readings stay below
 _STRAYS = 1  # values near it that may be spikes
-_DIRECTION = re.compile(
+_DIRECTION = lazy_pattern(
     r".*(?:dir|direction|richtung|richting|direccion|direcao)(?:deg|avg|\d+m?)?|wd|dd"
 )
 _NO_DIRECTION = frozenset([990.0, 999.0, 888.0, 777.0, 9990.0, 9999.0, 999.9])
-_DECLARED = re.compile(
+_DECLARED = lazy_pattern(
     r"(?:missing|no[ _]?data|fill|bad|null|invalid)[ _]?(?:data[ _]?)?(?:values?|flag|code)?\W{0,4}"
     r"(?:[:=,;\t]|is|are|as)[\s\"']*(-?\d[\d.]*(?:e[-+]?\d+)?)[\s\"',;.]*$",
     re.IGNORECASE,
@@ -72,7 +73,7 @@ class FarFills(Collection[float]):
         values = {numbers.read_or_none(cell): count for cell, count in cells.items()}
         recurring = (v for v, count in values.items() if v and count > 2 and _looks_like_a_fill(v))
         self._doubtful = {*_DOUBTFUL, *recurring}
-        others = set(self._others(cells))
+        others = set(self._others(values))
         # One that the sample does not show needs a wider margin, and a column that is no count.
         unseen = 0.1 if len(others) >= 50 and not all(v.is_integer() for v in others) else 0.0
         top = max(others) if len(others) >= 2 else math.inf
@@ -90,7 +91,8 @@ class FarFills(Collection[float]):
         if not isinstance(number, float) or number not in self._suspects:
             return False
         if number not in self._verdicts:
-            near = (v for v in self._others(self._whole()) if _FAR <= v / abs(number) <= 1 / _FAR)
+            whole = self._others(map(self._numbers.read_or_none, self._whole()))
+            near = (v for v in whole if _FAR <= v / abs(number) <= 1 / _FAR)
             self._verdicts[number] = next(islice(near, _STRAYS, None), None) is None
             if self._verdicts[number]:
                 _log.info(
@@ -98,6 +100,5 @@ class FarFills(Collection[float]):
                 )
         return self._verdicts[number]
 
-    def _others(self, cells: Iterable[str]) -> Iterator[float]:
-        values = map(self._numbers.read_or_none, cells)
+    def _others(self, values: Iterable[float | None]) -> Iterator[float]:
         return (abs(v) for v in values if v is not None and v == v and v not in self._doubtful)

@@ -12,15 +12,16 @@ from streamkf.formats.limits import MAX_PICKED_CHANNELS
 from streamkf.formats.problems import Ambiguous, BadRecord
 from streamkf.formats.text.names import fold, inside_envelope, leaf, without_unit, words
 from streamkf.formats.text.numbers import Numbers
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.finding import Samples
 from streamkf.records import POSITION_CHANNELS
 
-_OF_A_RECEIVER = re.compile(
+_OF_A_RECEIVER = lazy_pattern(
     r"(?:gps|gnss|ground|horizontal|vertical|[hv])?"
     r"(?:alt|ele|height|speed|vel|course|head|track|bearing|cog|sog|acc|bat|hdop|sd[neu]).*"
 )
-_OF_A_RADIO = re.compile(r"freq\d?|noise")
-_ELEVATION = re.compile(r"(?:^|\.)elev(?:ation)?(?:\.value)?$", re.IGNORECASE)
+_OF_A_RADIO = lazy_pattern(r"freq\d?|noise")
+_ELEVATION = lazy_pattern(r"(?:^|\.)elev(?:ation)?(?:\.value)?$", re.IGNORECASE)
 NOT_NUMBERS = "not numbers"
 _ENOUGH = 8  # values, before their pattern counts
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from streamkf.formats.problems import Ambiguous, BadRecord, shown
 from streamkf.formats.text.names import find_any, fold, inside_envelope, leaf, without_unit
 from streamkf.formats.text.numbers import Numbers, is_number
+from streamkf.formats.text.regex import lazy_pattern
 
 _PREFIXES = ("", "gps", "gnss", "position", "location", "decimal")
 _SUFFIXES = ("", "deg", "degrees", "dd", "ns", "ew", "e7", "i")
@@ -39,7 +40,7 @@ _COURSES = tuple(
 )
 _OF_A_FIX = ("hdop", "sats", "satellites", "fix", "track", "tid", "odometer", "ignition")
 _STILL = 1e-5  # degrees: about a metre
-_SPELLED = re.compile(
+_SPELLED = lazy_pattern(
     r"([NSEW]?) ?(\d+(?:\.\d+)?)(?:[° ] ?(?:(\d+(?:\.\d+)?)['′ ]? ?(?:(\d+(?:\.\d+)?)[\"″]?)?)?)?"
     r" ?([NSEW]?)"
 )

@@ -1,9 +1,9 @@
 """What a field's name says that it is for."""
 
-import re
 from functools import lru_cache
 
 from streamkf.formats.text.names import fold, is_of_the_link, leaf, without_unit, word_set, words
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.finding import is_time_name
 from streamkf.formats.times.parts import PARTS
 
@@ -30,11 +30,11 @@ _LAST_RESORT = word_set(
 _MEASURED = ("no", "airquality", "waterquality")
 
 _SUFFIX = "(?:s?id|no|nr|num|number|name|code|cd|key|eui|triplet|serial|identifier|reference)?"
-_SENSOR = re.compile(
+_SENSOR = lazy_pattern(
     r"(?:code|id)?(?:station|stn|site|sensor|device|dev|node|entity|probe|logger|gauge|well|buoy|"
     rf"vehicle|estacao|estacion|monitoringlocation){_SUFFIX}|from|mmsi|sourceid|stid|topic|imei"
 )
-_QUANTITY = re.compile(
+_QUANTITY = lazy_pattern(
     r"(?:parameter|param|variable|quantity|metric|measurand|measure|measurement|element|field|tag|"
     rf"series|timeseries|characteristic|property|observedproperty|path|target){_SUFFIX}|"
     "(?:value|sensor|measurement|data|record|reading)type"

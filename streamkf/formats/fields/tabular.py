@@ -9,6 +9,7 @@ from streamkf.formats.fields.nesting import CONTAINERS
 from streamkf.formats.limits import MAX_FIELDS, MAX_NESTING
 from streamkf.formats.problems import BadRecord
 from streamkf.formats.text.numbers import is_number, is_plain
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.dates import compact_date, is_date
 from streamkf.formats.times.finding import RECENT, holds_time
 from streamkf.formats.times.iso import epoch_seconds
@@ -17,9 +18,9 @@ Record = dict[Any, Any]
 
 _TIMES = ("time", "times", "timestamp", "timestamps", "t", "ts", "date")
 _OF_A_COLUMN = ("name", "label", "text", "title", "code", "id")
-_START = re.compile("beg|start|from", re.IGNORECASE)
-_STEP = re.compile("(?:step|interval|period)(?:_?(?:time|s|sec|seconds))?", re.IGNORECASE)
-_NOT_NAMES = re.compile("type|unit|format|flag|qualif", re.IGNORECASE)
+_START = lazy_pattern("beg|start|from", re.IGNORECASE)
+_STEP = lazy_pattern("(?:step|interval|period)(?:_?(?:time|s|sec|seconds))?", re.IGNORECASE)
+_NOT_NAMES = lazy_pattern("type|unit|format|flag|qualif", re.IGNORECASE)
 
 
 def unnamed(count: int) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from streamkf.formats.problems import Ambiguous, BadRecord, shown
+from streamkf.formats.text.regex import lazy_pattern
 
 MARKERS = frozenset(
     [
@@ -28,12 +29,14 @@ SENTINELS = frozenset(
     ]
 )
 
-_PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_COMMA = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?", re.ASCII)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?", re.A)
+_PLAIN = lazy_pattern(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_COMMA = lazy_pattern(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?", re.ASCII)
+_EITHER = lazy_pattern(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_GROUPED = lazy_pattern(
+    r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?", re.A
+)
 # Units that prove a cell to be a number. With others it may be a column's name, such as `10m`.
-_UNIT = re.compile(r"(?<=\d) ?(?:° ?[CF]?|%|hPa|mbar|inHg|m/s|km/h|mph)$")
+_UNIT = lazy_pattern(r"(?<=\d) ?(?:° ?[CF]?|%|hPa|mbar|inHg|m/s|km/h|mph)$")
 _PREFIXES = {"": 1.0, "M": 1e6, "k": 1e3, "h": 1e2, "c": 1e-2, "m": 1e-3, "μ": 1e-6, "u": 1e-6}
 _SCALED = "V|A|W|Wh|VA|Hz|Pa|bar|m|g|[lL]|S/cm|W/m2|g/m3|g/[lL]|m/h|m/s|m3/[sh]|[lL]/(?:s|min|h)|Ω"
 _UNSCALED = (
@@ -41,7 +44,7 @@ _UNSCALED = (
     "ft|in|cfs|pp[mbt]|lx|lux|dB[mA]?|rpm|NTU|FNU|pH|[Oo]hms?|m3"
 )
 UNITS = rf"({_UNSCALED})|([{''.join(_PREFIXES)}]?)({_SCALED})"
-_ANY_UNIT = re.compile(rf"(?<=\d) ?(?:{UNITS})$")
+_ANY_UNIT = lazy_pattern(rf"(?<=\d) ?(?:{UNITS})$")
 _LONGEST = 400
 
 

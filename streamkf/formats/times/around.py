@@ -4,6 +4,7 @@ import re
 from datetime import tzinfo
 
 from streamkf.formats.problems import Ambiguous, BadRecord
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.dates import DAY, is_date, read_date, time_of_day
 
 # As English, German, French and Spanish headings write the parts.
@@ -12,17 +13,17 @@ _ORDERS = (
     f"(?P<{order[0]}>{'[-/._ ]?'.join(map(_LETTERS.__getitem__, order))})"
     for order in ("dmy", "mdy", "ymd")
 )
-_ORDER = re.compile(f"(?<![a-z])(?:{'|'.join(_ORDERS)})(?![a-gi-z])", re.IGNORECASE)
+_ORDER = lazy_pattern(f"(?<![a-z])(?:{'|'.join(_ORDERS)})(?![a-gi-z])", re.IGNORECASE)
 _UNITS = (
     *(("nano", 1e-9), ("micro", 1e-6), ("milli", 1e-3), ("ms", 1e-3)),
     *(("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", DAY)),
 )
-_SINCE = re.compile(
+_SINCE = lazy_pattern(
     r"\b((?:nano|micro|milli|m)?s(?:ec(?:ond)?s?)?|min(?:ute)?s?|h(?:(?:ou)?rs?)?|d(?:ays?)?)"
     r" since (\d{4}[^)\]]{4,40})",
     re.IGNORECASE,
 )
-_LEADING = re.compile(
+_LEADING = lazy_pattern(
     r"\[?((?P<spelled>[\w ,./-]{0,24}?\d:\d\d?(?::\d\d?(?:[.,]\d+)?)?(?: ?[AP]M|Z|[-+]\d\d:?\d\d)?)"
     r"|\d{10,19}(?:\.\d+)?)\]?(?:\s*(?:->|[,;|>:-]))?(?:\s+|(?<=[,;|>\]]))"
 )

@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 from streamkf.formats.problems import Ambiguous, BadRecord, shown
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.iso import clock_seconds, day_start, iso_seconds
 from streamkf.formats.times.spellings import respelled
 from streamkf.formats.times.zones import find_zone
@@ -15,12 +16,12 @@ from streamkf.formats.times.zones import find_zone
 DAY = 86400.0
 SPREADSHEET_1970 = 25569  # the number that a spreadsheet gives that year's first day
 
-_DATE = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?![\d])\.?", re.ASCII)
-_EASTERN = re.compile(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]")
-_MONTH = re.compile(r"(\d{4})[-/](0[1-9]|1[0-2])", re.ASCII)
-_ORDINAL = re.compile(r"(\d{4})[-:](?!000)([0-2]\d\d|3[0-5]\d|36[0-6])(?=[T :]\d\d:)", re.ASCII)
-_BASIC = re.compile(r"(\d{4})(\d\d)(\d\d)(?=[T _-]\d|\d\d:)", re.ASCII)
-_CLOCK = re.compile(
+_DATE = lazy_pattern(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?![\d])\.?", re.ASCII)
+_EASTERN = lazy_pattern(r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]")
+_MONTH = lazy_pattern(r"(\d{4})[-/](0[1-9]|1[0-2])", re.ASCII)
+_ORDINAL = lazy_pattern(r"(\d{4})[-:](?!000)([0-2]\d\d|3[0-5]\d|36[0-6])(?=[T :]\d\d:)", re.ASCII)
+_BASIC = lazy_pattern(r"(\d{4})(\d\d)(\d\d)(?=[T _-]\d|\d\d:)", re.ASCII)
+_CLOCK = lazy_pattern(
     r"(?:(\d\d?)[:h.](\d\d|(?<=:)\d)(?:[:.]((?:\d\d|(?<=:)\d)(?:[.,]\d+)?))?"
     r"|(\d\d)(?:(\d\d)(\d\d(?:\.\d+)?)?)?|(\d))"
     r" ?(?:([AP])\.?M\.?)? ?([A-Z+-][\w+:/-]{0,40}(?: [\w+:-]{1,6})?)?",
@@ -33,11 +34,11 @@ _MONTH_NAMES = {
     "aug": "aug|ago|ao[uû]", "sep": "se[pt]", "oct": "o[ckut]t", "nov": "nov", "dec": "d[eéi][cz]",
 }  # fmt: skip
 _ANY_MONTH = "|".join(f"(?P<{month}>{starts})" for month, starts in _MONTH_NAMES.items())
-_MONTH_NAME = re.compile(
+_MONTH_NAME = lazy_pattern(
     rf"(?<![^\W\d])(?:{_ANY_MONTH})[^\W\d]{{0,7}}\.?",
     re.IGNORECASE,
 )
-_NAMED_MONTH_INSIDE = re.compile(r"\s*(\d\d)[-/ ]?([^\W\d]{3,9})[-/ ]?(?=\d\d(?!\d))")
+_NAMED_MONTH_INSIDE = lazy_pattern(r"\s*(\d\d)[-/ ]?([^\W\d]{3,9})[-/ ]?(?=\d\d(?!\d))")
 _LONGEST = 64
 
 

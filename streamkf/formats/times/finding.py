@@ -10,6 +10,7 @@ from typing import Any
 
 from streamkf.formats.text.names import DERIVED, find_any, fold, leaf, word_set, words
 from streamkf.formats.text.numbers import MARKERS, as_plain, is_number
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.dates import compact_date, hours_elapsed, is_date, time_of_day
 from streamkf.formats.times.parts import (
     PARTS,
@@ -58,8 +59,8 @@ _OTHER_EVENTS = _BOOKKEEPING | word_set(
 _WEEKS = ("gpsweek", "gpstweek", "utcweek", "jstweek")
 _OF_WEEK = ("tow", "sow", "gpstow", "gpssow", "gpsseconds", "timeofweek", "secondsofweek")
 _ZONES = ("tzcd", "tz", "timezone", "zone", "utcoffset", "zeitzone")
-_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
-_MIDNIGHT = re.compile(r"[T ](0?0:00(:00)?|12:00(:00)? AM)$")
+_ISO_MOMENT = lazy_pattern(r"\d{4}-\d\d-\d\d[T ]\d\d:")
+_MIDNIGHT = lazy_pattern(r"[T ](0?0:00(:00)?|12:00(:00)? AM)$")
 RECENT = (6e8, 4.2e9)  # seconds since 1970: from 1989 to 2103
 EPOCH_AT_LEAST = 1e8  # a smaller number is a count from some other start
 

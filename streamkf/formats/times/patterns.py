@@ -1,12 +1,13 @@
 """Writes a time as some others were written, whatever their format."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
+from streamkf.formats.text.regex import lazy_pattern
+
 Piece = Callable[[datetime], str]
 Pattern = tuple[Piece, ...]
-_ZONE = re.compile(r"(?<=:\d\d)(?:[.,]\d+)?(\s?(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|\s?[A-Z]{3,5})")
+_ZONE = lazy_pattern(r"(?<=:\d\d)(?:[.,]\d+)?(\s?(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|\s?[A-Z]{3,5})")
 _SAMPLES = 60
 _LONGEST = 80  # characters
 

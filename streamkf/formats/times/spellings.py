@@ -3,10 +3,11 @@
 import re
 
 from streamkf.formats.text.numbers import unquoted
+from streamkf.formats.text.regex import lazy_pattern
 
 _CLOCK = r"\d\d?:\d\d?(?::\d\d?(?:\.\d+)?)?"
 _REWRITES = [
-    (re.compile(pattern, re.IGNORECASE), replacement)
+    (lazy_pattern(pattern, re.IGNORECASE), replacement)
     for pattern, replacement in (
         (r"^\[(.*)\]$", r"\1"),
         (r"^(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}\.?,? (?=\d+[-/.]\d+[-/.]\d)", ""),
@@ -28,7 +29,7 @@ _REWRITES = [
     )
 ]
 # Spreadsheets and data frames give a time of day the first day of their calendars.
-_NO_DAY = re.compile(
+_NO_DAY = lazy_pattern(
     r"^(?:0 days |T|(?:\d\d?[-/.]\d\d?[-/.])?(?:1899|1900|1904|1970)(?:-\d\d-\d\d)?[ T])(?=\d\d?:)"
 )
 

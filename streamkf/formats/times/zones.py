@@ -4,6 +4,7 @@ import re
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.gps_time import GpsTime
 
 # Hours east of UTC. CST is the North American one; IST, with three meanings, is left out.
@@ -71,8 +72,8 @@ _WITH_SUMMER_TIME = {
     "AEST/AEDT": "Australia/Sydney",
     "NZST/NZDT": "Pacific/Auckland",
 }
-_IN_HEADING = re.compile(r"(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?|(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])")
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?", re.ASCII)
+_IN_HEADING = lazy_pattern(r"(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?|(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])")
+_OFFSET = lazy_pattern(r"(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?", re.ASCII)
 
 
 @lru_cache(maxsize=256)

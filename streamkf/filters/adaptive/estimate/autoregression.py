@@ -78,6 +78,8 @@ def filled(history: Floats) -> Floats | None:
     known = np.flatnonzero(~np.isnan(history))
     if len(known) < max(FEWEST, len(history) / 2):
         return None
+    if len(known) == len(history):
+        return history
     return np.interp(np.arange(known[0], len(history)), known, history[known])
 
 

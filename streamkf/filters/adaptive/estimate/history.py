@@ -55,5 +55,6 @@ class History:
         """Relative to the last, and oldest first. A step that had none is NaN."""
         ring, oldest = np.frombuffer(self.changes, np.float32), self.count % LENGTH
         changes = np.concatenate([ring[oldest : self.count], ring[:oldest]], dtype=np.float64)
-        totals = np.nancumsum(changes)
-        return np.where(np.isnan(changes), nan, (totals - totals[-1:]) * self.unit)
+        absent = np.isnan(changes)
+        totals = np.where(absent, 0, changes).cumsum()
+        return np.where(absent, nan, (totals - totals[-1:]) * self.unit)

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from streamkf.formats.text.numbers import MARKERS, is_number
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.dates import is_date, time_of_day
 
 SPACES, GAPS, NOTHING = " ", "  ", "\n"
@@ -17,14 +18,14 @@ SEPARATORS = {
     GAPS: "aligned columns",
     NOTHING: "one column",
 }
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_PHRASE = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: \S+)*)')
+_WORD = lazy_pattern(r'"([^"]*)"(?!\S)|(\S+)')
+_PHRASE = lazy_pattern(r'"([^"]*)"(?!\S)|(\S+(?: \S+)*)')
 # A date with its time of day, as one cell of a table that is split at spaces.
-_DATED = re.compile(
+_DATED = lazy_pattern(
     r'"([^"]*)"(?!\S)|(\d+[-/.]\d+[-/.]\d+ +\d+:[\d:.]+(?: [AP]M| UTC| GMT)?(?!\S)|\S+)'
 )
-_DEGREES = re.compile(r"\d+[.,°][\d.,°'\" ]*[NSEW]")
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//(?!/)|%|```)")
+_DEGREES = lazy_pattern(r"\d+[.,°][\d.,°'\" ]*[NSEW]")
+_COMMENT = lazy_pattern(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//(?!/)|%|```)")
 
 Span = tuple[int, int]
 

@@ -7,11 +7,12 @@ from itertools import pairwise
 
 from streamkf.formats.codecs.csv.cells import SPACES, Splitter, kind_of
 from streamkf.formats.codecs.csv.layout import TableLayout
+from streamkf.formats.text.regex import lazy_pattern
 
-RDB_FORMAT = re.compile(r"\d*[sdn]", re.IGNORECASE)
-CAMPBELL = re.compile(r'"?(?:TOA5|TOACI1)"?([,;\t])')
-_RTKLIB = re.compile(r"% +(GPST|UTC|JST) *([ ,;\t]) *latitude\(deg\)")
-_RTKLIB_WEEK = re.compile(r" *\d{3,4}[ ,;\t]")
+RDB_FORMAT = lazy_pattern(r"\d*[sdn]", re.IGNORECASE)
+CAMPBELL = lazy_pattern(r'"?(?:TOA5|TOACI1)"?([,;\t])')
+_RTKLIB = lazy_pattern(r"% +(GPST|UTC|JST) *([ ,;\t]) *latitude\(deg\)")
+_RTKLIB_WEEK = lazy_pattern(r" *\d{3,4}[ ,;\t]")
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ from dataclasses import replace
 from streamkf.formats.codecs.csv.cells import Span, kind_of
 from streamkf.formats.codecs.csv.columns import distinct_names, numbered
 from streamkf.formats.codecs.csv.layout import UNIT, TableLayout
+from streamkf.formats.text.regex import lazy_pattern
 
-_NUMBERED = re.compile(
+_NUMBERED = lazy_pattern(
     r"[\s#*%\[]*(?:channel|column|col|field|name|ch|parameter)[ _#]*(\d{1,3})\b"
     r"(?:[\s\]]*[=:]\s*(\S.*)|[^=:]*$)",
     re.IGNORECASE,
 )
-_CALLED = re.compile(r"\s*(?:identification|name|label|parameter|title)\s*[=:]\s*(\S.*)", re.I)
+_CALLED = lazy_pattern(r"\s*(?:identification|name|label|parameter|title)\s*[=:]\s*(\S.*)", re.I)
 _NEAR = 4  # lines from a header to the first row
 
 

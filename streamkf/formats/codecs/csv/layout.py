@@ -17,17 +17,18 @@ from streamkf.formats.codecs.csv.cells import (
 from streamkf.formats.limits import MAX_FIELDS
 from streamkf.formats.problems import Ambiguous, shown
 from streamkf.formats.text.names import fold, without_unit
+from streamkf.formats.text.regex import lazy_pattern
 from streamkf.formats.times.finding import is_time_name
 
 _VALUES = ("number", "time")
-UNIT = re.compile(
+UNIT = lazy_pattern(
     r"[(\[].*[)\]]|.*[°%/²³].*|-*|deg\w*|[kcm]?m|ft|[hk]?pa|m?bar|mb|sec|cfs|pp[mb]|units?|\d+[sdn]",
     re.IGNORECASE,
 )
-_TABS_AND_SPACES = re.compile(r"(?:^|\t) *-?\d+\.\d+ +-?[\d.]+(?:\s|$)")  # two numbers in a cell
+_TABS_AND_SPACES = lazy_pattern(r"(?:^|\t) *-?\d+\.\d+ +-?[\d.]+(?:\s|$)")  # two numbers in a cell
 # A fence, a section's title, a setting, or the name of one numbered column.
-_NO_HEADER = re.compile(r"```|^\s*\[[^\]\t;,]*\]\s*$|^[^=\t;,]* =|^\W*[A-Za-z]+ \d+: ")
-_DATED = re.compile(r'\s*"?\d{1,4}[-/.]\d\d?[-/.]\d')
+_NO_HEADER = lazy_pattern(r"```|^\s*\[[^\]\t;,]*\]\s*$|^[^=\t;,]* =|^\W*[A-Za-z]+ \d+: ")
+_DATED = lazy_pattern(r'\s*"?\d{1,4}[-/.]\d\d?[-/.]\d')
 _LINES = 250  # that are no comments: enough to get past most titles
 _VOTERS = 24
 _MOST_NOTES = 6  # lines between a header and the first row

@@ -159,7 +159,7 @@ class TableReader:
             empty = {
                 names.index(name): schema.sentinels.get(names.index(name), ())
                 for name in schema.spare
-                if name and not texts_of(samples[name])
+                if name and not any(texts_of([cell]) for cell in samples[name])
             }
             later = later_rows(self._text, self.layout)
             for index, cell in columns.first_numbers(later, empty, numbers).items():
