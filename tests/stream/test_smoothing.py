@@ -37,13 +37,15 @@ def test_a_record_is_out_as_soon_as_its_lag_is_full():
 
 
 @pytest.mark.slow
-def test_memory_and_state_stay_flat_over_a_million_readings():
+def test_memory_and_state_stay_flat_over_a_million_readings(caplog):
+    caplog.set_level("ERROR", "streamkf")  # each block has an event, which pytest would keep
     store = {}
     rig, feed = Rig(zoo.gauge(), store, lag=10), block(levels(10_000))
 
     def held_after(blocks):
         for _ in range(blocks):
             rig.feed(feed).out.clear()
+            rig.events.clear()
         return tracemalloc.get_traced_memory()[0], len(store["k"])
 
     held_after(96)
