@@ -14,7 +14,7 @@ from streamkf.filters.settings import Settings
 from streamkf.records import Readings
 from streamkf.stream.key_state import KeyState
 
-MOST_READINGS = 64  # in an increment: they take about as long to filter as the filter to load
+MOST_READINGS = 64  # in an increment: a start filters them again, and each commit writes them all
 _BEFORE_VALUES = 2  # in a row of doubles: the gap and the sigma
 
 

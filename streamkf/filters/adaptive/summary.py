@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import median
 
 import numpy as np
 
@@ -112,9 +113,8 @@ def _prominences(changes: Floats, frequencies: tuple[float, ...]) -> Iterator[fl
     powers = np.abs(np.fft.rfft(tapered)) ** 2
     for frequency, power in zip(frequencies, np.abs(waves @ tapered) ** 2, strict=True):
         at = round(frequency * len(changes))
-        around = sorted(powers[max(at - 10, 1) : at + 11].tolist()) or [0.0]
-        median = (around[len(around) // 2] + around[(len(around) - 1) // 2]) / 2
-        yield float(power / median) if median > 0 else 0.0
+        around = median(powers[max(at - 10, 1) : at + 11].tolist() or [0.0])
+        yield float(power / around) if around > 0 else 0.0
 
 
 @lru_cache(8)

@@ -16,9 +16,8 @@ class RowBuffer:
         self.numbers: list[float] = []  # each row's channels, then its control inputs
         self.arrived: list[bool] = []
         self.lines: list[int] = []
-        self.optional: dict[
-            str, list[float]
-        ] = {}  # optional columns of `Readings`, up to a last value
+        # The optional columns of `Readings`, each up to its last value.
+        self.optional: dict[str, list[float]] = {}
 
     def note(self, column: str, value: float) -> None:
         """For the row that is added next."""

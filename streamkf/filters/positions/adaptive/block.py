@@ -1,14 +1,13 @@
 """A block of rows on its way through their tracks."""
 
 import math
-from datetime import timedelta
 from math import nan
 
 import numpy as np
 
 from streamkf.arrays import Floats
 from streamkf.events import Event, EventKind
-from streamkf.filters.options import Horizon
+from streamkf.filters.options import Horizon, steps_and_seconds
 from streamkf.filters.positions.adaptive import backward
 from streamkf.filters.positions.adaptive.beam import BeamSearch
 from streamkf.filters.positions.adaptive.fields import EstimateRows, ForecastRows
@@ -30,10 +29,7 @@ class TrackBlock:
         self, positions: Floats, stated: list[StatedFix], false_cost: float, horizon: Horizon
     ) -> None:
         self.reading, self.stated, self.false_cost = np.array(positions), stated, false_cost
-        if isinstance(horizon, timedelta):
-            self.seconds_ahead, self.gaps_ahead = horizon.total_seconds(), 0.0
-        else:
-            self.seconds_ahead, self.gaps_ahead = 0.0, horizon
+        self.gaps_ahead, self.seconds_ahead = steps_and_seconds(horizon)
         rows = len(positions)
         self.nis, self.ahead = np.full(rows, nan), np.empty(rows)
         self.estimates, self.forecasts = EstimateRows(rows), ForecastRows(rows)
