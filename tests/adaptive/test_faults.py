@@ -95,6 +95,16 @@ def test_a_frozen_sensor_is_flagged_with_one_event_until_it_moves():
     assert run.std[1199] > 3 * run.std[199]
 
 
+@pytest.mark.parametrize("phase", np.arange(0.05, 1, 0.125))
+def test_a_frozen_sensor_is_followed_as_soon_as_it_moves(phase):
+    tide = wave(900 * np.arange(3000.0), 44714)
+    readings, start = tide + 0.01 * noise(3000), round((6 + phase) * 44714 / 900)
+    readings[start : start + 28] = readings[start]
+    run = filtered(readings, 900)
+    assert run.flags[start + 27] == "stuck"
+    assert np.abs(run.mean - tide)[start + 28 : start + 36].max() < 0.05
+
+
 def test_a_dry_rain_gauge_and_a_coarse_thermometer_are_not_stuck():
     rain = 0.2 * np.random.default_rng(0).poisson(2, 3000) * (np.arange(3000) % 1400 < 40)
     coarse = (20 + wave(np.arange(3000.0), 1440, 2) + 0.05 * noise(3000)).round()

@@ -67,7 +67,7 @@ class Gate:
         spell, surprise = self.spell, abs(error) / std
         limit = self._limit(m) * math.sqrt(1 + missed)
         jump = self._measure(reading, limit, m)
-        self.stuck = self._is_stuck(reading, m, repeats)
+        was_stuck, self.stuck = self.stuck, self._is_stuck(reading, m, repeats)
         if self.stuck:
             return STUCK
         if self._threshold > 0:
@@ -86,6 +86,8 @@ class Gate:
             return OK
         if (reading < m.last and m.is_counter()) or self.precedent.is_undone_by(reading):
             return SHIFT  # a counter's reset, or the end of a fault that was taken for a shift
+        if was_stuck and not (wild or discredited):
+            return SHIFT  # the prediction came from frozen readings, and is no ground for doubt
         if wild and not spell.wild:  # a spell of its own, whatever was held before
             spell.held, spell.wild = 0, True
         spell.hold(reading, error, surprise, max(limit, AGREEMENT * jump))
