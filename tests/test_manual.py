@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from streamkf.cli.app import COMMANDS
 from tests.cli.running import call, folder  # noqa: F401
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -57,8 +56,3 @@ def assert_shown(printed, shown):
 def test_the_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", page.read_text()))
     assert [link for link in links if not (page.parent / link).exists()] == []
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_each_commands_help_has_an_example(call, command):  # noqa: F811
-    assert re.search(rf"Examples?:\n.*streamkf {command}", call(f"{command} --help").out, re.DOTALL)

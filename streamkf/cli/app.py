@@ -17,6 +17,7 @@ import typer
 from typer.core import TyperCommand
 
 from streamkf.cli import logs
+from streamkf.cli.help import grouped
 from streamkf.cli.passwords import hiding_passwords
 from streamkf.errors import StreamkfError, warn_unused
 from streamkf.service.options import Declaration
@@ -81,6 +82,12 @@ class _Command(TyperCommand):
                     f"an earlier {option.opts[0]}", "it takes one value, and the last is used"
                 )
         return super().parse_args(ctx, args)
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        for heading, parameters in grouped(self.get_params(ctx)).items():
+            if rows := [row for p in parameters if (row := p.get_help_record(ctx))]:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
 
 
 def _print_version(wanted: bool) -> None:

@@ -40,19 +40,20 @@ def fit(
     *,
     reading: InputOptions,
 ) -> None:
-    """Learn a model from a recording, and report how well it forecasts readings held out.
+    """Learn a model from a recording.
 
-    The model goes to --output, as a commented file for `run --model`, and the report to stderr.
+    The model goes to --output, as a commented file for `run --model`. A report on how well it
+    forecasts readings that were held out goes to stderr.
 
     \b
     Example:
       streamkf fit levels.csv --output model.toml
     """
-    from streamkf.cli.fit_input import read_recording
     from streamkf.fitting.fitter import Fitter, assembled
     from streamkf.fitting.report import comments, report, try_out
     from streamkf.fitting.scope import Scope
     from streamkf.models.files import model_text
+    from streamkf.service.fit_input import read_recording
     from streamkf.transports import files
 
     scope = Scope(signal_order=signal_order, noise_order=noise_order, differences=differences)

@@ -33,13 +33,14 @@ def run(
 ) -> None:
     """Filter readings from a file, stdin or MQTT.
 
-    Gives an estimate, a forecast and their error bars for each reading, with one filter for each
-    key. Without --model, each channel tunes itself to its readings.
+    Gives an estimate, a forecast and their error bars for each reading. A key is a sensor, such
+    as an MQTT topic, and a channel is one of its measurements. Without --model, each channel of
+    each key tunes itself to its readings.
 
     \b
     Examples:
       streamkf run levels.csv --output estimates.csv
-      streamkf run mqtt://broker/sensors/+ --model river.toml \\
+      streamkf run 'mqtt://broker/sensors/+' --horizon 6h --alert 'level > 3' \\
           --output 'mqtt://broker/filtered/{key}' --state state --http 8080
     """
     from streamkf.cli.progress import show_progress

@@ -22,9 +22,9 @@ def simulate(
         str | None, option("NAME", "jsonl, csv or msgpack. Default: by the file's ending.")
     ] = None,
 ) -> None:
-    """Write readings drawn from a model, each with the true signal under `truth`.
+    """Write readings drawn from a model.
 
-    Control inputs are held at zero.
+    Each has the true signal under `truth`. Control inputs are held at zero.
 
     \b
     Example:

@@ -37,11 +37,11 @@ def smooth(
     *,
     reading: InputOptions,
 ) -> None:
-    """Estimate every step of a recording from all of its readings, the later ones too.
+    """Estimate each reading from the later ones too.
 
     The records are those of `run`, a key at a time, with `estimate` and `std` smoothed. With no
     --model, each channel tunes itself, and its flags have hindsight too. The whole recording is
-    held in memory.
+    held in memory. To add the rows that it lacks, use `clean --fill`.
 
     \b
     Example:

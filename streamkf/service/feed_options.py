@@ -112,9 +112,13 @@ class RouteOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class FilterOptions:
-    method: Annotated[str, option("NAME", "ud, sqrt, standard or window.")] = "ud"
+    method: Annotated[str, option("NAME", "The filter's form: ud, sqrt, standard or window.")] = (
+        "ud"
+    )
     gate: GateOption = None
-    on_divergence: Annotated[str, option("ACTION", "fallback, reset or stop.")] = "fallback"
+    on_divergence: Annotated[
+        str, option("ACTION", "If the filter breaks down: fallback, reset or stop.")
+    ] = "fallback"
     horizon: HorizonOption = "1"
     interval: IntervalOption = None
     flags: FlagsOption = False
@@ -180,7 +184,7 @@ class PublishOptions:
     ] = None
     events_topic: Annotated[
         str | None,
-        option("TOPIC", 'Gets the watchdog\'s events; "" for none. Default: streamkf/events.'),
+        option("TOPIC", 'Gets alerts and other events; "" for none. Default: streamkf/events.'),
     ] = None
     home_assistant: Annotated[
         bool, switch("--home-assistant", "Announce the sensors to Home Assistant.")

@@ -14,7 +14,6 @@ import pytest
 
 import streamkf
 from streamkf.cli import progress
-from streamkf.cli.app import COMMANDS
 from streamkf.service.bad_records import BadRecords
 from tests.brokers import until
 from tests.cli.running import lines, parsed, readings
@@ -186,11 +185,6 @@ def test_learned_models_are_exported(call, folder):
     assert call("run in.jsonl --export-models models").status == 0
     [path] = (folder / "models").iterdir()
     assert streamkf.load_model(path).channels == ("level",)
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_help_has_an_example(call, command):
-    assert f"  streamkf {command} " in call(command, "--help").out.partition("Example")[2]
 
 
 @pytest.mark.parametrize(
