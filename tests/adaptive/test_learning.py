@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from streamkf import ARModel, ARProcess, Filter
+from streamkf.filters.adaptive.forecast import regressors
+from streamkf.filters.adaptive.kernels.regressors import Regressors as CompiledRegressors
 from tests.adaptive.signals import DAY, TIDE, eventful, filtered, noise, rms, swell, walk, wave
 from tools.check_fitting import hurricane
 from tools.fitting_cases import MIXTURES
@@ -126,6 +128,24 @@ def test_a_cycle_goes_on_through_a_gap_and_the_error_bars_grow():
     assert run.std[2099] > 2 * run.std[1999]
     assert np.abs(run.mean - truth)[2000:].max() < 0.6
     assert_allclose(filtered(readings[present], times[present]).mean, run.mean[present], atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", [regressors.Regressors, CompiledRegressors])
+@pytest.mark.parametrize("missed", [1, 10, 300])
+def test_the_forecasts_averages_cross_a_gap_as_they_would_a_straight_line(kind, missed):
+    def averages(readings):
+        state, found = kind(900.0, 900.0, 0.0), []
+        for reading in readings:
+            state.advance(900.0)
+            if np.isfinite(reading):
+                state.measure(reading)
+                found.append(state.values[regressors.LAGS :][: regressors.MEANS].copy())
+                state.remember(reading)
+        return found[-2:]
+
+    before, after = walk(50), [3.0, 2.0]
+    line = np.linspace(before[-1], after[0], missed + 2)[1:-1]
+    assert_allclose(averages([*before, *line * np.nan, *after]), averages([*before, *line, *after]))
 
 
 def test_a_wind_about_north_never_blows_from_the_south():

@@ -71,8 +71,8 @@ class Regressors:
         first, second = self.bins[before % BINS], self.bins[(before + 1) % BINS]
         echoes = first + (place - before) * (second - first)
         known = (before >= max(newest - BINS + 1, 0)) & (before + 1 < newest)
-        earlier = np.append(self.past, np.where(known, echoes, reading))
-        self.values[:CHANGES] = reading - earlier
+        earlier = self.past[:LAGS], self._means_before(reading), np.where(known, echoes, reading)
+        self.values[:CHANGES] = reading - np.concatenate(earlier)
         usual = self._period * np.arange(1, LAGS + 1)
         self.values[:LAGS] *= usual / np.maximum(self.time - self.times, usual)
 
@@ -81,8 +81,9 @@ class Regressors:
         return _turned(self._waves, -self._horizon).ravel()
 
     def remember(self, reading: float) -> None:
-        latest, means = self.past[0], self.past[LAGS:]
-        means += np.minimum((self.time - self.times[0]) / self._spans, 1) * (reading - means)
+        latest, means = self.past[0], self._means_before(reading)
+        step = min(self.time - self.times[0], self._period)
+        self.past[LAGS:] = means + step / self._spans * (reading - means)
         self.past[:LAGS] = reading, *self.past[: LAGS - 1]
         before, now = self._bin(self.times[0]), self._bin(self.time)
         self.bins[np.arange(max(before + 1, now - BINS), now) % BINS] = (latest + reading) / 2
@@ -94,6 +95,17 @@ class Regressors:
         """Remember the past as if it had been so much higher."""
         self.past += change
         self.bins += change
+
+    def _means_before(self, reading: float) -> Floats:
+        """The moving averages a step before this reading, with any gap filled by a straight line.
+        An average trails a line by slope · (span − 1), and any excess over that fades."""
+        steps = (self.time - self.times[0]) / self._period
+        if steps <= 1:
+            return self.past[LAGS:]
+        span, slope = self._spans / self._period, (reading - self.past[0]) / steps
+        excess = self.past[0] - self.past[LAGS:] - slope * (span - 1)
+        means: Floats = reading - slope * span - excess * (1 - 1 / span) ** (steps - 1)
+        return means
 
     def _place(self, time: Floats) -> Floats:
         return (time + self._period / 2) / self._width

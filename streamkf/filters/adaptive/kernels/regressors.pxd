@@ -29,4 +29,5 @@ cdef class Regressors:
     cpdef void remember(self, double reading) noexcept
     cpdef void shift(self, double change) noexcept
     cdef void _waves_before(self, double* out) noexcept
+    cdef inline double _mean_before(self, int i, double reading) noexcept
     cdef inline double _place(self, double time) noexcept

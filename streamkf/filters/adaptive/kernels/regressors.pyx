@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport M_PI, cos, sin
+from libc.math cimport M_PI, cos, pow, sin
 
 from streamkf.filters.adaptive.kernels.shared cimport view
 
@@ -72,11 +72,12 @@ cdef class Regressors:
         cdef int i
         cdef long long before, newest = <long long> self._place(self._times[0])
         cdef double place, first, echo, usual
-        for i in range(LAGS + MEANS):
-            self._values[i] = reading - self._past[i]
         for i in range(LAGS):
             usual = self._period * (i + 1)
+            self._values[i] = reading - self._past[i]
             self._values[i] *= usual / max(self.time - self._times[i], usual)
+        for i in range(MEANS):
+            self._values[LAGS + i] = reading - self._mean_before(i, reading)
         for i in range(ECHOES):
             place, echo = self._place(self.time - self._lags[i]) - 0.5, reading
             before = <long long> max(place, 0.0)
@@ -90,12 +91,12 @@ cdef class Regressors:
         cdef long long skipped, before = <long long> self._place(self._times[0])
         cdef long long now = <long long> self._place(self.time)
         cdef double* means = self._past + LAGS
+        cdef double step = min(self.time - self._times[0], self._period)
         for skipped in range(max(before + 1, now - BINS), now):
             self._bins[skipped % BINS] = (self._past[0] + reading) / 2
         for i in range(MEANS):
-            means[i] += min((self.time - self._times[0]) / self._spans[i], 1.0) * (
-                reading - means[i]
-            )
+            means[i] = self._mean_before(i, reading)
+            means[i] += step / self._spans[i] * (reading - means[i])
         for i in range(LAGS - 1, 0, -1):
             self._past[i], self._times[i] = self._past[i - 1], self._times[i - 1]
         self.in_bin = self.in_bin + 1 if now == before else 1
@@ -108,6 +109,14 @@ cdef class Regressors:
             self._past[i] += change
         for i in range(BINS):
             self._bins[i] += change
+
+    cdef inline double _mean_before(self, int i, double reading) noexcept:
+        cdef double steps = (self.time - self._times[0]) / self._period
+        if steps <= 1:
+            return self._past[LAGS + i]
+        cdef double span = self._spans[i] / self._period, slope = (reading - self._past[0]) / steps
+        cdef double excess = self._past[0] - self._past[LAGS + i] - slope * (span - 1)
+        return reading - slope * span - excess * pow(1 - 1 / span, steps - 1)
 
     cdef inline double _place(self, double time) noexcept:
         return min((time + self._period / 2) / self._width, LAST_BIN)
