@@ -11,11 +11,13 @@ from streamkf.demo.broker import HOST
 # What a rule can do with a message. A number is the reason code of an MQTT 5 PUBACK.
 PASS, IGNORE, HANG_UP, QUOTA_EXCEEDED = "pass", "ignore", "hang up", 0x97
 Rule = Callable[[str, bytes], str | int]
-_PUBLISH_AT_QOS_1, _PUBACK = 0x32, 0x40
+_PUBLISH_AT_QOS_1, _PUBACK, _SUBSCRIBE = 0x32, 0x40, 0x82
 
 
 class Proxy:
     """`rule(topic, rest)` judges each message at QoS 1; `rest` ends with its payload."""
+
+    on_subscribe = PASS
 
     def __init__(self, port: int, rule: Rule = lambda topic, rest: PASS) -> None:
         self._broker_port, self.rule = port, rule
@@ -53,6 +55,8 @@ class Proxy:
                 action, topic_end = PASS, 2 + int.from_bytes(body[:2])
                 if packet[0] & 0xF6 == _PUBLISH_AT_QOS_1:
                     action = self.rule(body[2:topic_end].decode(), body[topic_end + 2 :])
+                elif packet[0] == _SUBSCRIBE:
+                    action = self.on_subscribe
                 if action == PASS:
                     broker.sendall(packet)
                 elif action == HANG_UP:

@@ -106,6 +106,8 @@ class Feed(Processor[Readings, Estimates]):
         self._target = self._open_publisher(topics) if topics else self._open_file(regular)
         now = 0.0 if regular else time.monotonic()
         self.engine.resume(now)
+        if self._publishing and self._publishing.discovery:
+            self._publishing.discovery.restore()
         choices = self._selection, self._read_options
         warm_up(self.engine, histories, *choices, now, self._only_key(address))
 
@@ -173,12 +175,14 @@ class Feed(Processor[Readings, Estimates]):
 
     def _open_publisher(self, topics: Mapping[str, Address]) -> Target[Estimates]:
         self._publishing = publishing = Publishing(
-            self.plan, topics, self._output_access, self.waiter
+            self.plan, topics, self._output_access, self.waiter, self.engine
         )
         self._publisher = self._exits.enter_context(closing(publishing.publisher))
         self.connections.append(self._publisher)
-        self._watchers.append(publishing.announce)
         self._listeners.append(publishing.event)
+        if publishing.discovery:
+            self._watchers.append(publishing.discovery.announce)
+            self._listeners.append(publishing.discovery.event)
         return self._publisher
 
     def _open_subscriber(self, address: Address, plans: Sequence[FeedPlan]) -> Source[Readings]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from streamkf.errors import UsageError
+from streamkf.monitor.home_assistant.statestream import is_streamed_back
 from streamkf.service.feed_options import FeedPlan
 from streamkf.service.publishing import topics_of
 from streamkf.transports.files import STANDARD, check_target
@@ -39,6 +40,8 @@ def reasons_to_pass_over(
 ) -> Callable[[str, bytes], str | None]:
     """A feed reads neither this process's output, nor topics that a narrower feed has."""
     is_own = own_output(source, [address for p in plans for address in topics_of(p).values()])
+    announced = [parse_address(p.route.source) for p in plans if p.publishing.home_assistant]
+    filters = [address.topic for address in announced if address]
     narrower = []
     for other in plans:
         theirs = parse_address(other.route.source)
@@ -55,6 +58,8 @@ def reasons_to_pass_over(
 
     def reason(topic: str, payload: bytes) -> str | None:
         if is_own(topic, payload):
+            return "own"
+        if announced and "_filtered_" in topic and is_streamed_back(topic, filters):
             return "own"
         return "other_feed" if narrower and any(matches(topic) for matches in narrower) else None
 

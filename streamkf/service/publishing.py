@@ -3,6 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from streamkf.errors import UsageError
 from streamkf.events import Event
@@ -14,7 +15,11 @@ from streamkf.transports.mqtt.address import Access, Address, parse_address
 from streamkf.transports.mqtt.topics import KEY, check_topic, topic_for
 from streamkf.transports.waiting import Waiter
 
-_DISCOVERY = f"homeassistant/{KEY}/streamkf_{KEY}/config"  # as a pattern: any text for {key}
+if TYPE_CHECKING:
+    from streamkf.monitor.home_assistant.discovery import Discovery
+    from streamkf.stream.engine import Engine
+
+_DISCOVERY = f"homeassistant/{KEY}/streamkf_{KEY}"  # as a pattern: any text for {key}
 
 
 def topics_of(plan: FeedPlan) -> dict[str, Address]:
@@ -41,7 +46,12 @@ def topics_of(plan: FeedPlan) -> dict[str, Address]:
 
 class Publishing:
     def __init__(
-        self, plan: FeedPlan, topics: Mapping[str, Address], access: Access, waiter: Waiter
+        self,
+        plan: FeedPlan,
+        topics: Mapping[str, Address],
+        access: Access,
+        waiter: Waiter,
+        engine: "Engine",
     ) -> None:
         from streamkf.transports.mqtt.publisher import Publisher
 
@@ -51,16 +61,8 @@ class Publishing:
         self._retained = output.topic if options.retain and KEY in output.topic else None
         format = output_format_for("", plan.route.output_format)
         encoder = make_encoder(format, for_messages=True)
-        self._discovery = None
-        if options.home_assistant:
-            if format != "jsonl":
-                raise UsageError(f"Home Assistant reads JSON, not --output-format {format}")
-            from streamkf.monitor.home_assistant import Discovery
-
-            expiry = plan.filtering.stale_after
-            self._discovery = Discovery(
-                lambda key: topic_for(output.topic, key), status, expire_after=expiry
-            )
+        if options.home_assistant and format != "jsonl":
+            raise UsageError(f"Home Assistant reads JSON, not --output-format {format}")
         self.publisher: Publisher[Estimates] = Publisher(
             output,
             dataclasses.replace(access, client_id=plan.own_id(access.client_id)),
@@ -71,15 +73,16 @@ class Publishing:
             status_topic=status,
             refused=state and state / f"refused{f'-{plan.name}' if plan.name else ''}.jsonl",
         )
+        self.discovery: Discovery | None = None
+        if options.home_assistant:
+            from streamkf.service.announcing import Announcer
 
-    def announce(self, block: Estimates) -> None:
-        if self._discovery is not None:
-            for topic, payload in self._discovery.announcements(block):
-                self.publisher.notify(topic, payload, retain=True)
+            announcer = Announcer(status, engine, self.publisher, waiter, retain=options.retain)
+            self.discovery = announcer.discovery
 
     def withdraw(self, key: str, layout: Layout | None) -> None:
         """Clear all that the broker retains of a key."""
-        topics = self._discovery.withdrawn(key, layout) if self._discovery else []
+        topics = self.discovery.withdrawn(key, layout) if self.discovery else []
         for topic in topics + ([topic_for(self._retained, key)] if self._retained else []):
             self.publisher.notify_with_output(topic, b"")
 

@@ -72,6 +72,10 @@ class Engine:
         return passed | self._clock.dropped | {"late": late, "evicted": self._evicted}
 
     @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @property
     def key_count(self) -> int:
         return len(self._keys.states)
 

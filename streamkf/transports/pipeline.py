@@ -207,7 +207,9 @@ class Pipeline(Generic[In, Out]):
                 )
             target.send(encoded)
             self._acknowledger.add(PendingBatch(entry, target.sent, len(encoded), None))
-        self._store.commit(marks={"target": target.kind, **target.marks()})
+        entry = self._store.commit(marks={"target": target.kind, **target.marks()})
+        if target.sent:  # it may have more of its own to say of the stored keys
+            self._acknowledger.add(PendingBatch(entry, target.sent, 0, None))
 
     def _advance(self, outputs: Sequence[Out], batch: Batch[In]) -> None:
         target, entry = self._target, 0

@@ -121,7 +121,7 @@ def test_status_events_discovery_and_no_loop_on_a_catch_all(mosquitto, connect, 
     event = json.loads(client.wait_for("streamkf/events")[0])
     assert (event["kind"], event["key"]) == ("stale", "../#")
     [estimate] = client.on("filtered/#")
-    [announcement] = client.on("homeassistant/#")
+    [announcement] = client.on("homeassistant/+/+/config")
     assert (
         json.loads(announcement.payload)["state_topic"] == estimate.topic == "filtered/%2E%2E/%23"
     )

@@ -188,7 +188,7 @@ def test_a_running_service_shows_its_keys_and_forgets_one(call, start, mosquitto
     assert call("keys s --forget in/b").out == "in/b is forgotten\n"
     until(lambda: client.on("out/in/b")[-1].payload == b"")
     later = connect(broker, "out/#", "homeassistant/#")
-    later.wait_for("homeassistant/#", 2)
+    later.wait_for("homeassistant/#", 4)
     assert sorted(message.topic for message in later.on("out/#")) == ["out/in/a", "out/room"]
     assert not any(b"in/b" in message.payload for message in later.on("homeassistant/#"))
     client.publish("in/a", json.dumps({"time": TIMES[240], "temp": 20}))

@@ -1,5 +1,6 @@
 """A topic as a target: sends in order, and again until each message is taken or refused."""
 
+import contextlib
 import logging
 import math
 import time
@@ -24,6 +25,7 @@ _log = logging.getLogger("streamkf")
 
 # After a power cut, the broker takes one and a half keepalives to publish the last run's will.
 _OLD_WILL = 2.0 * KEEPALIVE
+_MOST_UNANSWERED = 3  # subscriptions in a row: some brokers hang up on one that they forbid
 
 # Reason codes of MQTT 5.
 _NO_RETAIN, _NO_QOS = 0x9A, 0x9B
@@ -66,6 +68,11 @@ class Publisher(Connection, Target[Out]):
         self._encode, self._retain, self._status_topic = encode, retain, status_topic
         self._topic_of = topic_of
         self._notices: list[tuple[None, bytes]] = []
+        self._afterwards: list[Outgoing] = []
+        self._listened: Sequence[str] = ()
+        self._hear: Callable[[str, bytes, bool], object] = lambda topic, payload, retained: None
+        self._unanswered = 0
+        self.connections_made = 0
         if status_topic:
             self.refusal_hint = (
                 f". If it has no retained messages, or forbids a last will on {status_topic}, "
@@ -100,6 +107,8 @@ class Publisher(Connection, Target[Out]):
             ]
         )
         self.sent += len(encoded)
+        if self._afterwards:
+            self._queue_afterwards()
         self._publish_due(time.monotonic())
 
     def notify(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
@@ -112,6 +121,33 @@ class Publisher(Connection, Target[Out]):
         An empty payload clears what the broker retains."""
         self._notices.append((None, topic.encode() + b"\0" + payload))
 
+    def retain_after_output(self, topic: str, payload: bytes) -> None:
+        """As `notify`, but retained, and behind any output that is now being made."""
+        self._afterwards.append(Outgoing(topic, payload, retain=True, is_notice=True))
+        self.sent += 1
+
+    def _queue_afterwards(self) -> None:
+        self._queue.add(self._afterwards)
+        self._afterwards.clear()
+
+    def listen(self, topics: Sequence[str], hear: Callable[[str, bytes, bool], object]) -> None:
+        """From the next connection on, if the broker lets it: `hear(topic, payload, retained)`."""
+        self._listened, self._hear = topics, hear
+
+    def _on_message(self, _: object, __: object, message: paho.MQTTMessage) -> None:
+        self._packets += 1
+        with contextlib.suppress(UnicodeDecodeError):  # in its topic
+            self._hear(message.topic, bytes(message.payload), message.retain)
+
+    def _on_subscribe(self, _: object, __: object, _id: int, codes: Any, ___: object) -> None:
+        self._unanswered = 0
+        if all(code.is_failure for code in codes):
+            self._stop_listening("the broker refuses the subscription")
+
+    def _stop_listening(self, cause: str) -> None:
+        _log.warning("not listening on %s: %s", " or ".join(self._listened), cause)
+        self._listened = ()
+
     def go_online(self) -> None:
         self._online = True
         if self._status_topic and self.connected:
@@ -123,6 +159,8 @@ class Publisher(Connection, Target[Out]):
         if self._online and now >= self._reassure_at:
             self.go_online()
             self._reassure_at = math.inf
+        if self._afterwards:
+            self._queue_afterwards()
         if now >= self._overdue_check_at:
             self._overdue_check_at = now + 0.2
             self._check_acknowledgements(now)
@@ -176,6 +214,7 @@ class Publisher(Connection, Target[Out]):
             self._most_qos = 0
             self._limit_to(0, may_retain=self._may_retain)
         client.on_publish = self._on_publish
+        client.on_message, client.on_subscribe = self._on_message, self._on_subscribe
         client.max_inflight_messages_set(0)  # the window is kept here
         if self._status_topic:
             client.will_set(self._status_topic, b"offline", self._qos, retain=self._may_retain)
@@ -203,6 +242,12 @@ class Publisher(Connection, Target[Out]):
         )
         self._largest = getattr(properties, "MaximumPacketSize", math.inf)
         self._queue.connected(getattr(properties, "ReceiveMaximum", WINDOW))
+        self.connections_made += 1
+        if self._listened and self._unanswered == _MOST_UNANSWERED:
+            self._stop_listening("the broker hangs up on the subscription")
+        if self._listened:
+            self._unanswered += 1
+            client.subscribe([(topic, 0) for topic in self._listened])
         if self._online:
             self.go_online()
 

@@ -14,10 +14,11 @@ _LONGEST_TOPIC = 4_096  # bytes
 _LONGEST_KEY = 1_024  # bytes; a longer key is cut and given a digest
 _MOST_LEVELS = 64  # in a key; Mosquitto hangs up on a topic of more than 200
 _PLAIN_KEY = re.compile(r"[\w-]+(?:/[\w-]+){0,8}", re.ASCII)
-# A record in most formats, in line protocol or in GPX; discovery; an event; the status.
+# A record in most formats, in line protocol or in GPX; discovery and a key's state;
+# an event; the status.
 _OUR_PAYLOAD = re.compile(
     rb'forecast_std|seq=\d+i,status="|creator="streamkf"|"manufacturer": "streamkf"'
-    rb'|"seq": \d+, "kind": "\w+", "message": |\Ao(n|ff)line\Z'
+    rb'|\A\{"stale": \w+, "alerts": |"seq": \d+, "kind": "\w+", "message": |\Ao(n|ff)line\Z'
 )
 
 
