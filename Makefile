@@ -3,7 +3,8 @@ PYTHON ?= python3
 CYTHON := $(shell find streamkf -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 BUILT_FROM := pyproject.toml setup.py $(CYTHON) $(wildcard $(CYTHON:.pxd=.py))
 
-.PHONY: demo test test-slow test-spark test-least lint benchmark clean
+.PHONY: demo test test-slow test-spark test-home-assistant test-least lint benchmark \
+	wheels test-wheels clean
 
 demo: .venv/demo.ready
 	.venv/bin/streamkf demo
@@ -20,6 +21,20 @@ test-slow: .venv/test.ready
 test-spark: .venv-spark/ready
 	.venv-spark/bin/python -m pytest tests/spark
 
+# Home Assistant needs Python 3.14. Where there is none, micromamba fetches one.
+HOME_ASSISTANT_PYTHON ?= $(or $(shell command -v python3.14),.venv-python3.14/bin/python)
+test-home-assistant: .venv/test.ready .venv-home-assistant/ready
+	STREAMKF_REQUIRE_TOOLS=1 .venv/bin/python -m pytest tests/home_assistant
+
+.venv-home-assistant/ready: tests/home_assistant/requirements.txt | $(filter .venv%,$(HOME_ASSISTANT_PYTHON))
+	$(HOME_ASSISTANT_PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@
+
+.venv-python3.14/bin/python:
+	@command -v micromamba >/dev/null || { echo "Install micromamba, or name a Python of 3.14.2 or later: HOME_ASSISTANT_PYTHON=PATH"; exit 1; }
+	micromamba create --yes --quiet --prefix $(CURDIR)/.venv-python3.14 --channel conda-forge 'python>=3.14.2,<3.15'
+
 # Every "at least" in pyproject.toml, tried.
 test-least: .venv-least/ready
 	.venv-least/bin/python -m pytest -q -m '' -n auto --maxprocesses=4 --dist=loadfile \
@@ -35,8 +50,15 @@ lint: .venv-spark/ready
 benchmark: .venv-benchmark/ready
 	.venv-benchmark/bin/python -m tools.benchmark $(PARTS)
 
+# For x86-64 and aarch64, in dist/. These two need x86-64 Debian, but no compiler and no root.
+wheels:
+	$(PYTHON) -m tools.wheels.build
+
+test-wheels:
+	$(PYTHON) -m tools.wheels.check $(TESTS)
+
 clean:
-	rm -rf .venv .venv-spark .venv-least .venv-benchmark build dist
+	rm -rf .venv .venv-* build dist
 	find streamkf -name '*.so' -delete
 
 define install

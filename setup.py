@@ -1,5 +1,6 @@
 """Compiles every Cython module of the package. All else is in pyproject.toml."""
 
+import os
 from pathlib import Path
 
 import numpy
@@ -8,6 +9,7 @@ from setuptools import Extension, setup
 
 # No -march and no fast-math: the kernels choose their instructions when they run, and need NaN.
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+JOBS = int(os.environ.get("MAX_JOBS") or os.cpu_count() or 1)  # fewer need less memory
 PACKAGE = Path("streamkf")
 HEADERS = [str(path) for path in sorted(PACKAGE.rglob("*.h"))]
 DIRECTIVES = {
@@ -39,11 +41,13 @@ def compiled(sources: list[Path], directives: dict[str, int]) -> list[Extension]
         )
         for source in sorted(sources)
     ]
-    return cythonize(extensions, build_dir="build/c", compiler_directives=directives)
+    return cythonize(extensions, build_dir="build/c", compiler_directives=directives, nthreads=JOBS)
 
 
-plain = [path for path in PACKAGE.rglob("*.py") if path.with_suffix(".pxd").exists()]
-setup(
-    ext_modules=compiled(list(PACKAGE.rglob("*.pyx")), DIRECTIVES)
-    + compiled(plain, PLAIN_DIRECTIVES)
-)
+if __name__ == "__main__":  # Cython's workers may import this file
+    plain = [path for path in PACKAGE.rglob("*.py") if path.with_suffix(".pxd").exists()]
+    setup(
+        ext_modules=compiled(list(PACKAGE.rglob("*.pyx")), DIRECTIVES)
+        + compiled(plain, PLAIN_DIRECTIVES),
+        options={"build_ext": {"parallel": JOBS}},
+    )

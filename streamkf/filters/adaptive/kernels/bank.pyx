@@ -6,7 +6,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport M_PI, cos, exp, fabs, frexp, ldexp, log, pow, sin
 
-from streamkf.filters.adaptive.kernels.shared cimport power, vector_log, view, wide
+from streamkf.filters.adaptive.kernels.shared cimport inlined, power, vector_log, view, wide
 
 from streamkf.filters.adaptive.estimate import bank as plain
 from streamkf.filters.adaptive.estimate import candidates
@@ -78,7 +78,7 @@ cdef inline void turn(double* a, double* b, double cosine, double sine) noexcept
     a[0], b[0] = cosine * a[0] + sine * b[0], cosine * b[0] - sine * a[0]
 
 
-cdef inline void move_fixed(double* x, int stride, Column first, int count, Move move) noexcept:
+cdef inline inlined move_fixed(double* x, int stride, Column first, int count, Move move) noexcept:
     """x = F x, for so many fixed members side by side."""
     cdef int i
     cdef double left = 0, damping = 0, tidal
@@ -109,7 +109,7 @@ cdef inline void move_fixed(double* x, int stride, Column first, int count, Move
             x[SLOPE * stride + i] *= left
 
 
-cdef inline void correct_some(
+cdef inline inlined correct_some(
     Bank bank, Correction* c, Column table, int first, int count, double change, double rate
 ) noexcept:
     """For the members that share a table."""
