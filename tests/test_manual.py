@@ -1,58 +1,69 @@
-"""Runs the manual's `console` and `python` examples, each page in a folder of its own."""
+"""The manual: its examples run, its links lead somewhere, and it names every option."""
 
-import doctest
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
+from streamkf.cli.app import COMMANDS
+from tests.brokers import mosquitto  # noqa: F401
 from tests.cli.running import call, folder  # noqa: F401
+from tests.manual import BLOCK, PAGES, ROOT, SPARK_PAGE, follow
 
-ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(
-    r"^```(console|python|toml)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
-)
-COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def prose(page):
+    return BLOCK.sub("", page.read_text())
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """Each with its file and its anchor."""
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if re.search("```(console|python)", p.read_text()) and p != SPARK_PAGE],
+    ids=lambda page: page.name,
 )
-def test_the_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
-    """A TOML block that starts with a comment of a file's name is saved as that file. What Python
-    prints stands in a text block after it; what a command prints, if shown, under the command."""
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    names = {}
-    for language, text, shown in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(text, names)
-            assert_shown(capsys.readouterr().out, shown)
-        elif language == "toml" and (named := re.match(r"# (\S+\.toml)\n", text)):
-            Path(named[1]).write_text(text)
-        elif language == "console":
-            for command, shown in COMMAND.findall(text):
-                shell = ["bash", "-e", "-o", "pipefail", "-c", command]
-                done = subprocess.run(shell, capture_output=True, input=b"", timeout=120)
-                assert done.returncode == 0, f"{command}\n{done.stderr.decode()}"
-                assert_shown(done.stdout.decode(), shown or "...")
+def test_the_examples_run_and_print_what_is_shown(page, tmp_path, mosquitto, monkeypatch, capsys):  # noqa: F811
+    """tests/spark runs Spark's page."""
+    follow(page, tmp_path, lambda: mosquitto(shipped=False), monkeypatch, capsys)
+    pictures = {path.name for path, _ in links(page) if path.suffix == ".png"} - {"page.png"}
+    assert pictures <= {path.name for path in tmp_path.iterdir()}
 
 
-def assert_shown(printed, shown):
-    """Three dots stand for anything."""
-    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    assert doctest.OutputChecker().check_output(shown, printed, flags), printed
+@every_page
+def test_a_block_that_is_not_run_only_sets_things_up(page):
+    targets = re.search(r"\.PHONY:((?:.*\\\n)*.*)", (ROOT / "Makefile").read_text())[1].split()
+    for language, text, _ in BLOCK.findall(page.read_text()):
+        assert language in ("console", "python", "py", "toml", "yaml", "json", "sh")
+        if language == "sh":
+            assert not re.search(rf"streamkf ({'|'.join(COMMANDS)})\b", text)
+            assert set(re.findall(r"^make (\S+)", text, re.MULTILINE)) <= set(targets)
 
 
 @every_page
 def test_the_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", page.read_text()))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for path, anchor in links(page):
+        assert path.exists()
+        assert not anchor or anchor in anchors(path), (path.name, anchor)
+
+
+def test_the_readme_lists_every_page():
+    assert set(PAGES[1:]) <= {path for path, _ in links(PAGES[0])}
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_manual_names_each_option(call, command):  # noqa: F811
+    flag = re.compile(r"--[a-z][\w-]*")
+    named = {name for page in PAGES for name in flag.findall(page.read_text())}
+    named |= {name.replace("--", "--output-") for name in named}  # told of once, as twins
+    assert set(flag.findall(call(command, "--help").out)) <= named

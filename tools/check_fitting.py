@@ -1,6 +1,6 @@
 """Hold fitting to its promises: python -m tools.check_fitting [FOLDER] [--seeds N] [--more]
 
-FOLDER holds the public recordings that docs/fitting.md lists; without it those checks are left
+FOLDER holds the public recordings that docs/accuracy.md lists; without it those checks are left
 out. Exits with 1 if any check fails.
 """
 

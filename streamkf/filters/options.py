@@ -73,11 +73,11 @@ def _duration(text: str) -> timedelta | None:
 
 def said_duration(seconds: float) -> str:
     """
-    >>> said_duration(90), said_duration(21600), said_duration(4e5)
-    ('90 s', '6 h', '4.6 d')
+    >>> said_duration(1), said_duration(90), said_duration(21600), said_duration(4e5)
+    ('1 s', '90 s', '6 h', '4.6 d')
     """
     unit = max(
-        (u for u, size in _UNITS.items() if seconds >= 2 * size),
+        (u for u, size in _UNITS.items() if seconds >= (size if u == "s" else 2 * size)),
         key=_UNITS.__getitem__,
         default="s",
     )
