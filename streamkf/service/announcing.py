@@ -9,6 +9,7 @@ from streamkf.monitor.home_assistant.discovery import Discovery
 from streamkf.monitor.home_assistant.entities import Entities
 from streamkf.records import Estimates
 from streamkf.stream.engine import Engine
+from streamkf.transports.mqtt.listener import Listener
 from streamkf.transports.mqtt.publisher import Publisher
 from streamkf.transports.mqtt.topics import topic_for
 from streamkf.transports.waiting import Waiter
@@ -45,10 +46,12 @@ class Announcer:
 
         topic_for_key = functools.partial(topic_for, publisher.address.topic)
         forecasts = settings.horizon != 1
-        entities = Entities(topic_for_key, status_topic, settings.stale_after, forecasts, wraps)
+        entities = Entities(
+            topic_for_key, status_topic, settings.stale_after, retain, forecasts, wraps
+        )
         self.discovery = Discovery(entities, engine.states, publisher.retain_after_output)
         self._publisher, self._connections, self._sent = publisher, 1, 0
-        publisher.listen(self.discovery.topics, self.discovery.hear)
+        publisher.listener = Listener(self.discovery.topics, self.discovery.hear)
         waiter.chores.append(self._repeat)
 
     def _repeat(self) -> float:

@@ -162,8 +162,9 @@ def test_they_come_back_with_a_broker_that_has_forgotten_them(home_assistant, si
 def test_they_come_back_after_a_power_cut_with_no_new_reading(home_assistant, site, broker):
     home = home_assistant()
     site.run("--state state --stale-after 600")
-    site.river(4.0, 4.1), site.van()
+    level = site.river(4.0, 4.1)["estimate"]["level"]
     home.shows(ALERT, "on")
+    home.shows(LEVEL, level)
     site.process.kill()
     home.stop()
     broker.stop()
@@ -171,7 +172,7 @@ def test_they_come_back_after_a_power_cut_with_no_new_reading(home_assistant, si
     site.run("--state state --stale-after 600")
     home.start()
     home.shows(ALERT, "on")
-    home.shows(LEVEL, "unknown")
+    home.shows(LEVEL, level)  # Home Assistant keeps a value that has not expired
 
 
 @pytest.mark.parametrize("forgotten", [False, True], ids=["watched", "of an earlier run"])

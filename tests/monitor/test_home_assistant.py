@@ -151,7 +151,7 @@ def test_an_alert_follows_its_events_and_is_only_for_its_key():
 
 
 def test_a_stale_key_is_unavailable_until_the_engine_hears_values():
-    told = Told(stale_after=60)
+    told = Told(stale_after=60, retained=True)
     told.states["gauge"] = state = KeyState("gauge", ("level",))
     (config,), (live,) = told.of(block([1.0]))
     state.stale = True
@@ -165,8 +165,12 @@ def test_a_stale_key_is_unavailable_until_the_engine_hears_values():
 
 
 def test_with_no_status_topic_home_assistant_times_the_silence():
-    (config,) = configs_of(block([1.0]), status_topic=None, stale_after=89.5)
+    (config,) = configs_of(block([1.0]), status_topic=None, stale_after=89.5, retained=True)
     assert config["expire_after"] == 90 and "availability" not in config
+
+
+def test_an_estimate_that_is_not_retained_expires():
+    assert configs_of(block([1.0]), stale_after=60)[0]["expire_after"] == 60
 
 
 def test_two_processes_with_one_status_topic_come_to_rest():

@@ -46,6 +46,7 @@ class Entities:
     topic_for_key: Callable[[str], str]
     status_topic: str | None
     stale_after: float | None = None
+    retained: bool = False  # whether the broker keeps the latest record
     forecasts: bool = False  # whether the forecast has sensors of its own
     is_angle: Callable[[str, str], bool] = lambda key, name: False
 
@@ -82,7 +83,6 @@ class Entities:
             return {}
         if not self.stale_after:
             return {"availability_topic": self.status_topic}
-        # Not `expire_after`, by which a retained estimate is fresh at each start of Home Assistant.
         template = "{{ 'online' if " + _IS_JSON + " and not value_json.stale else 'offline' }}"
         heard = {"topic": self.state_topic(key), "value_template": template}
         return {"availability": [{"topic": self.status_topic}, heard], "availability_mode": "all"}
@@ -146,7 +146,8 @@ class Entities:
             "state_class": "measurement",
             **(self._attributes(key, details) if details else {}),
         }
-        if self.stale_after and self.status_topic is None:  # nothing tells it that we have died
+        # By `expire_after`, a retained estimate is fresh at each start of Home Assistant.
+        if self.stale_after and not (self.retained and self.status_topic):
             sensor["expire_after"] = math.ceil(self.stale_after)
         return sensor
 

@@ -1,6 +1,5 @@
 """A topic as a target: sends in order, and again until each message is taken or refused."""
 
-import contextlib
 import logging
 import math
 import time
@@ -14,6 +13,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from streamkf.transports.mqtt.address import Access, Address, BrokerError
 from streamkf.transports.mqtt.connection import KEEPALIVE, Connection, new_client_id
+from streamkf.transports.mqtt.listener import Listener
 from streamkf.transports.mqtt.refusals import Refusals
 from streamkf.transports.mqtt.send_queue import WINDOW, SendQueue
 from streamkf.transports.mqtt.suspects import Outgoing
@@ -25,7 +25,6 @@ _log = logging.getLogger("streamkf")
 
 # After a power cut, the broker takes one and a half keepalives to publish the last run's will.
 _OLD_WILL = 2.0 * KEEPALIVE
-_MOST_UNANSWERED = 3  # subscriptions in a row: some brokers hang up on one that they forbid
 
 # Reason codes of MQTT 5.
 _NO_RETAIN, _NO_QOS = 0x9A, 0x9B
@@ -69,9 +68,7 @@ class Publisher(Connection, Target[Out]):
         self._topic_of = topic_of
         self._notices: list[tuple[None, bytes]] = []
         self._afterwards: list[Outgoing] = []
-        self._listened: Sequence[str] = ()
-        self._hear: Callable[[str, bytes, bool], object] = lambda topic, payload, retained: None
-        self._unanswered = 0
+        self.listener: Listener | None = None
         self.connections_made = 0
         if status_topic:
             self.refusal_hint = (
@@ -129,24 +126,6 @@ class Publisher(Connection, Target[Out]):
     def _queue_afterwards(self) -> None:
         self._queue.add(self._afterwards)
         self._afterwards.clear()
-
-    def listen(self, topics: Sequence[str], hear: Callable[[str, bytes, bool], object]) -> None:
-        """From the next connection on, if the broker lets it: `hear(topic, payload, retained)`."""
-        self._listened, self._hear = topics, hear
-
-    def _on_message(self, _: object, __: object, message: paho.MQTTMessage) -> None:
-        self._packets += 1
-        with contextlib.suppress(UnicodeDecodeError):  # in its topic
-            self._hear(message.topic, bytes(message.payload), message.retain)
-
-    def _on_subscribe(self, _: object, __: object, _id: int, codes: Any, ___: object) -> None:
-        self._unanswered = 0
-        if all(code.is_failure for code in codes):
-            self._stop_listening("the broker refuses the subscription")
-
-    def _stop_listening(self, cause: str) -> None:
-        _log.warning("not listening on %s: %s", " or ".join(self._listened), cause)
-        self._listened = ()
 
     def go_online(self) -> None:
         self._online = True
@@ -214,7 +193,6 @@ class Publisher(Connection, Target[Out]):
             self._most_qos = 0
             self._limit_to(0, may_retain=self._may_retain)
         client.on_publish = self._on_publish
-        client.on_message, client.on_subscribe = self._on_message, self._on_subscribe
         client.max_inflight_messages_set(0)  # the window is kept here
         if self._status_topic:
             client.will_set(self._status_topic, b"offline", self._qos, retain=self._may_retain)
@@ -243,18 +221,18 @@ class Publisher(Connection, Target[Out]):
         self._largest = getattr(properties, "MaximumPacketSize", math.inf)
         self._queue.connected(getattr(properties, "ReceiveMaximum", WINDOW))
         self.connections_made += 1
-        if self._listened and self._unanswered == _MOST_UNANSWERED:
-            self._stop_listening("the broker hangs up on the subscription")
-        if self._listened:
-            self._unanswered += 1
-            client.subscribe([(topic, 0) for topic in self._listened])
+        if self.listener:
+            self.listener.subscribe(client, self._count_packet)
         if self._online:
             self.go_online()
+
+    def _count_packet(self) -> None:
+        self._packets += 1
 
     def _on_publish(
         self, _: object, __: object, packet_id: int, reason: ReasonCode, ___: Any
     ) -> None:
-        self._packets += 1
+        self._count_packet()
         now, queue = time.monotonic(), self._queue
         message = queue.answered(packet_id, now)
         if not reason.is_failure:
