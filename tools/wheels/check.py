@@ -41,13 +41,21 @@ def install(machine: str, *arguments: str) -> None:
     subprocess.run([sys.executable, "-m", "compileall", "-qq", "-j0", f"{machine}/lib"])
 
 
+def tolerance(column: str, header: list[str]) -> dict[str, float]:
+    """PROJ's distances differ between the two machines by up to 2 nm, a latitude's last digit.
+    So a track is held to 100 nm, which is 1e-12 degrees."""
+    if "estimate.lat" not in header:
+        return {"rel_tol": 1e-9, "abs_tol": 1e-12}
+    return {"rel_tol": 0, "abs_tol": 1e-12 if column.endswith((".lat", ".lon")) else 1e-7}
+
+
 def assert_same(got: Path, expected: Path) -> None:
     """The same text, and the same numbers but for their last digits."""
     ours, theirs = (list(csv.reader(path.read_text().splitlines())) for path in (got, expected))
     assert len(ours) == len(theirs) > 100, f"{got} and {expected} lack rows"
     for line, rows in enumerate(zip(ours, theirs, strict=True), 1):
-        for a, b in zip(*rows, strict=True):
-            same = a == b or math.isclose(float(a), float(b), rel_tol=1e-9, abs_tol=1e-12)
+        for column, a, b in zip(theirs[0], *rows, strict=True):
+            same = a == b or math.isclose(float(a), float(b), **tolerance(column, theirs[0]))
             assert same, f"line {line} has {a} in {got}, and {b} in {expected}"
 
 

@@ -19,11 +19,23 @@ def is_streamed_back(topic: str, sources: Iterable[str]) -> bool:
     True
     >>> is_streamed_back("ha/sensor/pool_filtered_water/state", ["zigbee/+", "#"])
     False
+    >>> is_streamed_back("ha/sensor/shallow_pool_filtered_water/state", [])
+    False
+    >>> is_streamed_back(f"{'x/' * 30}y/sensor/{'x' * 200}_filtered_value/state", [])
+    False
     """
     levels = topic.split("/")
     if len(levels) < 4 or levels[-3] not in _DOMAINS:
         return False
     starts = ["/".join(levels[:-3]), *(re.split("[+#]", source)[0] for source in sources)]
-    # Home Assistant spells other letters in ASCII, and may put an area's name first.
-    words = (re.sub("[^a-z0-9]+", ".*", start.strip("/").lower()) for start in starts)
-    return any(word and re.search(f"(^|_){word}_(.*_)?filtered_", levels[-2]) for word in words)
+    return any(_is_made_from(start.strip("/"), levels[-2]) for start in starts)
+
+
+def _is_made_from(start: str, entity: str) -> bool:
+    """Home Assistant spells other letters in ASCII, and may put an area's name first."""
+    words = re.split("[^a-z0-9]+", start.lower())
+    words[0] = f"(?<![^_]){words[0]}"
+    words[-1] += "(?=_)"
+    # Atomic groups never go back, so no topic can make the search slow.
+    pattern = "".join(f"(?>.*?{word})" for word in words)
+    return bool(start and re.match(f"{pattern}.*_filtered_", entity))
