@@ -67,3 +67,8 @@ def test_no_class_name_has_two_meanings():
     own = (text for module, text in TEXTS.items() if ".adaptive.kernels." not in module)
     names = Counter(name for text in own for name in set(CLASS.findall(text)))
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_pattern_repeats_a_group_possessively():
+    """Python before 3.11.5, which Debian 12 has, matches those wrongly. An atomic group serves."""
+    assert [module for module, text in TEXTS.items() if re.search(r"\)[*+?]\+", text)] == []

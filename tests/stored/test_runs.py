@@ -28,7 +28,8 @@ LEVEL = np.sin(np.arange(ROWS) / 25)
 def stored(request, tmp_path_factory):
     place = tmp_path_factory.mktemp("stored")
     with tarfile.open(request.param) as archive:
-        archive.extractall(place, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # none before 3.11.4
+        archive.extractall(place)
     return place
 
 

@@ -13,16 +13,18 @@ from streamkf.formats.text.numbers import is_plain
 from streamkf.formats.text.regex import lazy_pattern
 from streamkf.records import DEFAULT_KEY, Estimates, Field, Kind, Layout, Stamp
 
-_NAME = r"(?:\\[^\0-\x1f]|[^\\, =\0-\x1f])++"
-_MEASUREMENT = r"(?!#)(?:\\[^\0-\x1f]|[^\\, \0-\x1f])++"
-_SERIES = rf"{_MEASUREMENT}(?:,{_NAME}={_NAME})*+"
-_FIELD = rf'({_NAME})=("(?:\\.|[^"\\])*+"|[^", ]++)'
-_POINT = lazy_pattern(rf"({_SERIES}) +({_FIELD}(?:,{_FIELD})*+)(?: +(?P<time>-?\d{{1,19}}))?")
-_OPEN_STRING = lazy_pattern(rf'{_SERIES} +(?:{_FIELD},)*+{_NAME}="(?:\\.|[^"\\])*+')
+_NAME = r"(?>(?:\\[^\0-\x1f]|[^\\, =\0-\x1f]++)+)"
+_MEASUREMENT = r"(?!#)(?>(?:\\[^\0-\x1f]|[^\\, \0-\x1f]++)+)"
+_SERIES = rf"{_MEASUREMENT}(?>(?:,{_NAME}={_NAME})*)"
+_STRING = r'"(?>(?:\\.|[^"\\]++)*)'  # up to its closing mark
+_FIELD = rf'({_NAME})=({_STRING}"|[^", ]++)'
+_POINT = lazy_pattern(rf"({_SERIES}) +({_FIELD}(?>(?:,{_FIELD})*))(?: +(?P<time>-?\d{{1,19}}))?")
+_OPEN_STRING = lazy_pattern(rf"{_SERIES} +(?>(?:{_FIELD},)*){_NAME}={_STRING}")
 _TAG = lazy_pattern(rf",({_NAME})=({_NAME})")
+_LETTERS = r"(?:\\.|[^\s\\,=]++)"
 _START = lazy_pattern(
-    r'[^\s,"{\[](?:\\.|[^\s\\,=])*+(?:,(?:\\.|[^\s\\,=])++=(?:\\.|[^\s\\,])++)*+ '
-    r'(?:\\.|[^\s\\,=])++=(?:"|[-+.\d]|[tTfF]\w*(?:[, ]|$))'
+    rf'[^\s,"{{\[](?>{_LETTERS}*)(?>(?:,(?>{_LETTERS}+)=(?>(?:\\.|[^\s\\,]++)+))*) '
+    rf'(?>{_LETTERS}+)=(?:"|[-+.\d]|[tTfF]\w*(?:[, ]|$))'
 )
 _BOOLEANS = ("t", "T", "true", "True", "TRUE", "f", "F", "false", "False", "FALSE")
 _NANOSECONDS = 1e17  # a stamp as large as this is in them already
@@ -66,7 +68,7 @@ def parse_point(line: str, selection: Selection) -> tuple[str, dict[str, Any]]:
 def _with_tags_sorted(series: str) -> str:
     if series.count(",") < 2:
         return series
-    measurement, *tags = re.findall(r"(?:\\.|[^\\,])++", series)
+    measurement, *tags = re.findall(r"(?:\\.|[^\\,]++)+", series)
     return ",".join([measurement, *sorted(tags)])
 
 

@@ -12,7 +12,7 @@ from streamkf.formats.limits import MAX_DOCUMENT_BYTES
 from streamkf.formats.text.decoding import Text
 from streamkf.formats.text.json_lines import DECODER, Refuse, Values, cause_of
 
-_BETWEEN = re.compile(r"(?:[\s,\0\x1a\x1e]|(?://|#|```).*\n)*+")
+_BETWEEN = re.compile(r"(?>(?:[\s,\0\x1a\x1e]++|(?://|#|```).*\n)*)")
 _TOKEN = 40  # longer than any number or literal that a chunk's end may cut
 _ENOUGH = 1 << 16  # characters of a first line, to tell a document from a long record
 

@@ -33,7 +33,7 @@ _PAIR = lazy_pattern(
     rf"(?P<more>(?:[\s,;]++{_QUANTITY}{_ENDS})*)"
     rf"|(?P<text>(?!{_WORD}[=:])[^\s,;|&]*+))"
 )
-_FORM = lazy_pattern(r"(?:\S*\?)?([^\s&=?]++=[^\s&]*+(?:&[^\s&]*+)++)")
+_FORM = lazy_pattern(r"(?:\S*\?)?([^\s&=?]++=[^\s&]*+(?>(?:&[^\s&]*+)+))")
 _LOOKED_AT = 20  # lines
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
 _ROOT = re.compile(
-    r"(?:\s|<\?.*?\?>|<!--.*?-->|<!\w[^>]*>|\]>)*+<(?:[\w.-]+:)?([\w.-]+)[\s/>]", re.S
+    r"(?>(?:\s++|<\?.*?\?>|<!--.*?-->|<!\w[^>]*>|\]>)*)<(?:[\w.-]+:)?([\w.-]+)[\s/>]", re.S
 )
 _OTHERS = {"html": "a web page", "kml": "KML, not GPX; convert the track to that"}
 

@@ -16,7 +16,7 @@ Values = tuple[int, list[Any]]  # the line or record number of the first, and th
 
 DECODER = json.JSONDecoder(strict=False)
 _NOT_FINITE = re.compile(r"([:,\[]\s*)[-+]?(?:nan|inf)(?=\s*[,\]}])")
-_NAME_OR_VALUE = re.compile(r'"(?:[^"\\]|\\.)*+"(?:\s*:)?|[\w.+-]+')
+_NAME_OR_VALUE = re.compile(r'"(?>(?:[^"\\]++|\\.)*)"(?:\s*:)?|[\w.+-]+')
 _SLICE = 2048  # lines decoded at once: few enough to stay in the processor's cache
 
 
