@@ -70,3 +70,11 @@ def test_a_gap_across_north_goes_the_short_way():
     readings[180:220] = np.nan
     errors = smoothed(readings, angle=True).estimate - (340 + 0.1 * np.arange(400))
     assert abs((errors + 180) % 360 - 180).max() < 2
+
+
+def test_with_no_smoothing_the_reading_at_which_a_sensor_froze_is_kept():
+    readings = wave(TIMES, TIDE) + 0.05 * noise(3000)
+    readings[1500:1532] = readings[1500]
+    result = smoothed(readings, smoothing=0)
+    assert list(result.flags[1500:1502]) == ["ok", "stuck"]
+    assert_allclose(result.estimate[:1501], readings[:1501])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamkf.arrays import Floats
+from streamkf.arrays import Flags, Floats
 from streamkf.filters.adaptive.estimate.candidates import DAY
 from streamkf.filters.adaptive.options import ChannelOptions
 from streamkf.filters.adaptive.smoother.flags import Verdicts, agreed_flags
@@ -33,7 +33,7 @@ def smooth_channel(
     record = ChannelRecord(times[read], values[read], sigmas[read])
     both, is_whole = _both_ways(record, options, progress)
     flags[read] = both.flags
-    used = ~np.isin(both.flags, (SPIKE, STUCK))
+    used = ~_is_fault(both)
     if not used.any():
         return Pass(flags, *np.full((2, len(values)), np.nan))
     readings, estimate = record.values[used], both.estimate[used]
@@ -79,14 +79,18 @@ def _both_ways(
     is_whole = channel.warmup is not None or channel.moments.is_intermittent()
     estimate, std = _mixed(forward, backward)
     # Neither pass used a reading that is now found to be real.
-    unused = (forward.flags == SPIKE) & (backward.flags == SPIKE)
+    unused = _is_fault(forward) & _is_fault(backward)
     return Pass(flags, np.where(unused, record.values, estimate), std), is_whole
 
 
+def _is_fault(done: Pass) -> Flags:
+    return np.isin(done.flags, (SPIKE, STUCK))
+
+
 def _mixed(one: Pass, other: Pass) -> tuple[Floats, Floats]:
-    """Their mean, unless only one took the reading for a spike. They rest on the same readings, so
+    """Their mean, unless only one took the reading for a fault. They rest on the same readings, so
     the variance is that of a mixture, and grows where they disagree."""
-    share = 0.5 + 0.5 * (one.flags == SPIKE) - 0.5 * (other.flags == SPIKE)
+    share = 0.5 + 0.5 * _is_fault(one) - 0.5 * _is_fault(other)
     apart = other.estimate - one.estimate
     variance = (1 - share) * one.std**2 + share * other.std**2 + share * (1 - share) * apart**2
     return one.estimate + share * apart, np.sqrt(variance)
