@@ -306,7 +306,7 @@ def _lock_path(path: Path) -> Path:
 def _locked(path: Path) -> sqlite3.Connection:
     """An empty database beside the state, since SQLite's locks work on every system."""
     lock = sqlite3.connect(
-        _lock_path(path), _PATIENCE, isolation_level=None, check_same_thread=False
+        _lock_path(path), timeout=_PATIENCE, isolation_level=None, check_same_thread=False
     )
     try:
         lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
