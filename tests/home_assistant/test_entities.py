@@ -162,8 +162,9 @@ def test_they_come_back_with_a_broker_that_has_forgotten_them(home_assistant, si
 def test_they_come_back_after_a_power_cut_with_no_new_reading(home_assistant, site, broker):
     home = home_assistant()
     site.run("--state state --stale-after 600")
-    level = site.river(4.0, 4.1)["estimate"]["level"]
+    site.river(4.0, 4.1)
     home.shows(ALERT, "on")
+    level = site.river(4.2)["estimate"]["level"]  # with no --retain, it missed those before
     home.shows(LEVEL, level)
     site.process.kill()
     home.stop()
