@@ -50,7 +50,7 @@ lint: .venv-spark/ready
 benchmark: .venv-benchmark/ready
 	.venv-benchmark/bin/python -m tools.benchmark $(PARTS)
 
-# For x86-64 and aarch64, in dist/. These two need x86-64 Debian, but no compiler and no root.
+# For x86-64 and aarch64, in dist/. These two need x86-64 Debian, but no compiler.
 wheels:
 	$(PYTHON) -m tools.wheels.build
 
@@ -58,7 +58,8 @@ test-wheels:
 	$(PYTHON) -m tools.wheels.check $(TESTS)
 
 clean:
-	rm -rf .venv .venv-* build dist
+	rm -rf .venv .venv-spark .venv-least .venv-benchmark .venv-wheels* build dist
+	rm -rf .venv-home-assistant .venv-python3.14
 	find streamkf -name '*.so' -delete
 
 define install
