@@ -16,6 +16,7 @@ from streamkf.transports.spark import filter_dataframe
 from streamkf.transports.spark.session import session
 from tests.brokers import until
 from tests.cli.running import lines
+from tests.manual import SPARK_PAGE
 from tests.spark.feeds import START, as_records, deliver, rfc3339, single_process, troubled_rows
 
 ROOT = Path(__file__).parents[2]
@@ -184,9 +185,7 @@ def test_a_bad_call_fails_before_any_job(spark, folder, schema, options, message
 
 def test_the_example_of_the_manual(spark, folder):
     """With a stand-in for the Kafka source, which has the same columns."""
-    (code,) = re.findall(
-        r"```py\n(.*?)```", (ROOT / "docs/reference/spark.md").read_text(), re.DOTALL
-    )
+    (code,) = re.findall(r"```py\n(.*?)```", SPARK_PAGE.read_text(), re.DOTALL)
     payloads = [json.dumps({"time": rfc3339(START + t), "level": t}) for t in range(3)]
     records = [{"key": "g", "value": v, "offset": i} for i, v in enumerate([*payloads, "{torn"])]
     deliver(folder / "topic", "a.json", lines(records).encode())

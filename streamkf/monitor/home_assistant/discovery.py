@@ -69,7 +69,7 @@ class Discovery:
         """The keys that are new, have new fields, or are no longer stale."""
         last_rows: dict[str, int] = {}
         for key in dict.fromkeys(block.keys):
-            if device := self._devices.get(key) or self._device(key):
+            if device := self._device(key):
                 device.countdown -= 1
                 if device.layout is not block.layout or device.countdown <= 0 or device.stale:
                     last_rows = last_rows or dict(zip(block.keys, count(), strict=False))

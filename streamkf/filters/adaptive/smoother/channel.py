@@ -13,7 +13,7 @@ from streamkf.filters.adaptive.smoother.interpolation import interpolated
 from streamkf.filters.adaptive.smoother.passes import LAG, LEAD_IN, ChannelRecord, Pass, filtered
 from streamkf.filters.estimator import OnProgress
 from streamkf.models.base import shortest_turn
-from streamkf.records import MISSING, SPIKE, STUCK
+from streamkf.records import FAULTS, MISSING
 
 # The interpolator's order reaches back over a day or two tides, if that is not too many steps.
 LEAST_ORDER, MOST_ORDER, REACH = 50, 320, 1.1 * DAY
@@ -84,7 +84,7 @@ def _both_ways(
 
 
 def _is_fault(done: Pass) -> Flags:
-    return np.isin(done.flags, (SPIKE, STUCK))
+    return np.isin(done.flags, FAULTS)
 
 
 def _mixed(one: Pass, other: Pass) -> tuple[Floats, Floats]:
